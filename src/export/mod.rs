@@ -1,0 +1,4 @@
+//! The ways out: Prometheus text, and the log sinks.
+
+pub mod prometheus;
+pub mod sink;

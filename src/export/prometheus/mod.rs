@@ -1,0 +1,114 @@
+//! The Prometheus text format, written from the latest snapshots.
+//!
+//! Device and link series are written from prepared label text, a piece at a time, so that a
+//! scrape of any size needs little memory. The `prometheus` crate holds the daemon's own metrics.
+
+mod device;
+mod lines;
+mod link;
+mod meters;
+#[cfg(test)]
+mod tests;
+mod values;
+
+use std::sync::Arc;
+
+use lines::Lines;
+pub use meters::Meters;
+use values::ValueFamilies;
+
+use crate::model::{Moment, Snapshot};
+use crate::store::{LinkCounts, Plant, Store};
+
+pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
+
+/// A piece ends with the first device or link that takes it past this size.
+const PIECE_BYTES: usize = 48 << 10;
+
+/// Whether a profile's metric would collide with one that every device or link has.
+pub fn is_built_in(metric: &str) -> bool {
+    device::FAMILIES.iter().any(|family| family.metric == metric)
+        || ["link_", "process_", "sink_", "config_", "task_", "state_", "build_", "http_"]
+            .iter()
+            .any(|prefix| metric.starts_with(prefix))
+}
+
+/// One scrape: a consistent view of the store, yielded as pieces of text.
+pub struct Scrape {
+    now: Moment,
+    plant: Arc<Plant>,
+    snapshots: Vec<Arc<Snapshot>>,
+    links: Vec<LinkCounts>,
+    values: ValueFamilies,
+    meters: Option<Meters>,
+    /// The family being written, counted through the value, device and link families.
+    family: usize,
+    /// The next device or link of that family.
+    row: usize,
+    lines: Lines,
+}
+
+impl Scrape {
+    pub fn new(store: &Store, meters: &Meters) -> Self {
+        let plant = store.plant();
+        let snapshots: Vec<_> = plant.devices.iter().map(|device| device.snapshot()).collect();
+        Self {
+            now: store.clock.mono(),
+            links: plant.links.iter().map(|link| link.counts()).collect(),
+            values: ValueFamilies::of(&snapshots),
+            plant,
+            snapshots,
+            meters: Some(meters.clone()),
+            family: 0,
+            row: 0,
+            lines: Lines::default(),
+        }
+    }
+
+    /// Writes rows of the current family until the piece is full or the family ends. Returns
+    /// whether there was a family left.
+    fn write_rows(&mut self) -> bool {
+        let Self { now, plant, snapshots, links, values, family, row, lines, .. } = self;
+        let device_family = family.wrapping_sub(values.len());
+        let link_family = device_family.wrapping_sub(device::FAMILIES.len());
+        let ended = if *family < values.len() {
+            values.write(
+                *family,
+                row,
+                lines,
+                |device| (&plant.devices[device].label_text, &snapshots[device]),
+                *now,
+            )
+        } else if let Some(family) = device::FAMILIES.get(device_family) {
+            lines.rows(family.metric, family.help, row, snapshots.len(), |lines, row| {
+                (family.write)(lines, &plant.devices[row], &snapshots[row], *now);
+            })
+        } else if let Some(family) = link::FAMILIES.get(link_family) {
+            lines.rows(family.metric, family.help, row, links.len(), |lines, row| {
+                (family.write)(lines, &plant.links[row].label_text, &links[row]);
+            })
+        } else {
+            return false;
+        };
+        if ended {
+            (*family, *row) = (*family + 1, 0);
+        }
+        true
+    }
+}
+
+impl Iterator for Scrape {
+    type Item = String;
+
+    fn next(&mut self) -> Option<String> {
+        self.meters.as_ref()?;
+        self.lines.text.reserve(PIECE_BYTES + (4 << 10));
+        while !self.lines.is_full() {
+            if !self.write_rows() {
+                self.meters.take()?.write(&mut self.lines.text);
+                break;
+            }
+        }
+        Some(std::mem::take(&mut self.lines.text))
+    }
+}

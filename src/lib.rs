@@ -1,0 +1,14 @@
+//! heliogate polls solar inverters and battery converters over Modbus, and exports what they hold.
+//!
+//! The product is the `heliogate` binary. This library's only public item is its entry point.
+
+mod export;
+mod http;
+mod model;
+mod source;
+mod store;
+
+/// Runs the command line.
+pub fn main() -> std::process::ExitCode {
+    std::process::ExitCode::SUCCESS
+}

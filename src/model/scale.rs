@@ -1,0 +1,129 @@
+//! Exact scaling. A raw integer is multiplied and divided by whole numbers only, so the result is
+//! the float nearest to the true decimal and prints as 564.2, never as 564.2000000000001.
+
+/// A fraction in lowest terms, with a positive denominator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ratio {
+    num: i128,
+    den: i128,
+}
+
+impl Ratio {
+    pub const ZERO: Self = Self { num: 0, den: 1 };
+    pub const ONE: Self = Self { num: 1, den: 1 };
+
+    pub const fn whole(num: i128) -> Self {
+        Self { num, den: 1 }
+    }
+
+    pub const fn one_in(den: i128) -> Self {
+        Self { num: 1, den }
+    }
+
+    fn new(num: i128, den: i128) -> Option<Self> {
+        let (mut a, mut b) = (num.checked_abs()?, den.checked_abs()?);
+        while b != 0 {
+            (a, b) = (b, a % b);
+        }
+        (den != 0).then(|| Self { num: num / a * den.signum(), den: den.abs() / a })
+    }
+
+    /// The decimal that `value` prints as: one tenth for 0.1. `None` beyond 18 digits a side.
+    pub fn from_decimal(value: f64) -> Option<Self> {
+        let text = value.to_string();
+        let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+        if whole.len() > 19 || fraction.len() > 18 {
+            return None;
+        }
+        Self::new(format!("{whole}{fraction}").parse().ok()?, 10_i128.pow(fraction.len() as u32))
+    }
+
+    pub fn times(self, other: Self) -> Option<Self> {
+        Self::new(self.num.checked_mul(other.num)?, self.den.checked_mul(other.den)?)
+    }
+
+    pub fn over(self, other: Self) -> Option<Self> {
+        self.times(Self::new(other.den, other.num)?)
+    }
+
+    pub fn plus(self, other: Self) -> Option<Self> {
+        let num = self.num.checked_mul(other.den)?.checked_add(other.num.checked_mul(self.den)?)?;
+        Self::new(num, self.den.checked_mul(other.den)?)
+    }
+
+    pub fn to_f64(self) -> f64 {
+        self.num as f64 / self.den as f64
+    }
+}
+
+/// Turns a raw number into a value: `(raw / gain + offset) * factor`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scale {
+    mul: f64,
+    add: f64,
+    div: f64,
+}
+
+impl Scale {
+    pub const IDENTITY: Self = Self { mul: 1.0, add: 0.0, div: 1.0 };
+
+    /// `None` for a gain of zero, or for figures too long to hold.
+    pub fn new(gain: Ratio, offset: Ratio, factor: Ratio) -> Option<Self> {
+        let (slope, add) = (factor.over(gain)?, offset.times(factor)?);
+        Some(Self {
+            mul: slope.num.checked_mul(add.den)? as f64,
+            add: add.num.checked_mul(slope.den)? as f64,
+            div: slope.den.checked_mul(add.den)? as f64,
+        })
+    }
+
+    pub fn apply(self, raw: f64) -> f64 {
+        // Adding `add` also turns a negative zero into zero.
+        (raw * self.mul + self.add) / self.div
+    }
+
+    /// The raw number that stands for `value`, not rounded.
+    pub fn invert(self, value: f64) -> f64 {
+        (value * self.div - self.add) / self.mul
+    }
+
+    /// What one count is worth.
+    pub fn step(self) -> f64 {
+        (self.mul / self.div).abs()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn scale(gain: f64, offset: f64, factor: Ratio) -> Scale {
+        Scale::new(Ratio::from_decimal(gain).unwrap(), Ratio::from_decimal(offset).unwrap(), factor).unwrap()
+    }
+
+    #[test]
+    fn every_register_value_prints_as_its_decimal() {
+        let hundredths = scale(100.0, 0.0, Ratio::ONE);
+        for raw in 0..=u16::MAX {
+            let decimal: f64 = format!("{}.{:02}", raw / 100, raw % 100).parse().unwrap();
+            assert_eq!(hundredths.apply(f64::from(raw)), decimal);
+        }
+    }
+
+    #[test]
+    fn gain_offset_and_unit_combine() {
+        assert_eq!(scale(10.0, 0.0, Ratio::ONE).apply(5642.0).to_string(), "564.2");
+        assert_eq!(scale(10.0, -2000.0, Ratio::ONE).apply(f64::from(0x4268)), -300.0);
+        assert_eq!(scale(100.0, 0.0, Ratio::one_in(100)).apply(9801.0).to_string(), "0.9801");
+        assert_eq!(scale(0.1, 0.0, Ratio::whole(1000)).apply(3.0), 30_000.0);
+        assert_eq!(scale(-10.0, 0.0, Ratio::ONE).apply(0.0).to_string(), "0");
+    }
+
+    #[test]
+    fn unusable_figures_are_refused() {
+        assert_eq!(Scale::new(Ratio::ZERO, Ratio::ZERO, Ratio::ONE), None);
+        for value in [f64::NAN, f64::INFINITY, 1e300, 1e-300] {
+            assert_eq!(Ratio::from_decimal(value), None);
+        }
+    }
+}
