@@ -5,8 +5,11 @@
 mod export;
 mod http;
 mod model;
+mod profile;
 mod source;
 mod store;
+#[cfg(test)]
+mod testing;
 
 /// Runs the command line.
 pub fn main() -> std::process::ExitCode {

@@ -25,14 +25,6 @@ pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 /// A piece ends with the first device or link that takes it past this size.
 const PIECE_BYTES: usize = 48 << 10;
 
-/// Whether a profile's metric would collide with one that every device or link has.
-pub fn is_built_in(metric: &str) -> bool {
-    device::FAMILIES.iter().any(|family| family.metric == metric)
-        || ["link_", "process_", "sink_", "config_", "task_", "state_", "build_", "http_"]
-            .iter()
-            .any(|prefix| metric.starts_with(prefix))
-}
-
 /// One scrape: a consistent view of the store, yielded as pieces of text.
 pub struct Scrape {
     now: Moment,

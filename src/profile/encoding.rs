@@ -1,0 +1,132 @@
+//! What a point's raw number means: its scale, its unit, its names.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+
+use super::schema::RowsSection;
+use super::{Codec, Reading, Type, VariantId};
+use crate::model::{Scale, Unit};
+
+/// The names of values, or of bits.
+pub type Names = BTreeMap<i64, Arc<str>>;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scales {
+    /// To the vendor's unit.
+    pub vendor: Scale,
+    /// To the base unit.
+    pub base: Scale,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Scaling {
+    Fixed(Scales),
+    /// One for each of the profile's variants.
+    ByVariant(Vec<Scales>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Encoding {
+    pub codec: Codec,
+    pub(super) scaling: Scaling,
+    pub unit: Option<&'static Unit>,
+    pub names: Option<Arc<Names>>,
+    pub flags: Option<Arc<Names>>,
+    pub structure: Option<Arc<Structure>>,
+    /// What may be written, in the vendor's unit.
+    pub range: Option<[f64; 2]>,
+    /// What may be written, without its sign.
+    pub magnitude: Option<[f64; 2]>,
+}
+
+#[derive(Debug)]
+pub struct Structure {
+    pub words: u16,
+    pub rows: Option<RowsSection>,
+    pub fields: Vec<Field>,
+}
+
+#[derive(Debug)]
+pub struct Field {
+    pub name: String,
+    pub offset: u16,
+    pub encoding: Encoding,
+    /// The largest magnitude that may be written: a point's name, and a multiple of its value.
+    pub limit: Option<(String, f64)>,
+}
+
+impl Encoding {
+    pub fn needs_variant(&self) -> bool {
+        matches!(self.scaling, Scaling::ByVariant(_))
+    }
+
+    fn scales(&self, variant: Option<VariantId>) -> Option<&Scales> {
+        match &self.scaling {
+            Scaling::Fixed(scales) => Some(scales),
+            Scaling::ByVariant(scales) => scales.get(variant?.0),
+        }
+    }
+
+    /// `None` while it depends on a variant that is not known.
+    pub fn vendor_scale(&self, variant: Option<VariantId>) -> Option<Scale> {
+        self.scales(variant).map(|scales| scales.vendor)
+    }
+
+    pub fn base_scale(&self, variant: Option<VariantId>) -> Option<Scale> {
+        self.scales(variant).map(|scales| scales.base)
+    }
+
+    pub fn in_vendor_unit(&self, reading: &Reading, variant: Option<VariantId>) -> Option<f64> {
+        self.scaled(reading, self.vendor_scale(variant)?)
+    }
+
+    pub fn in_base_unit(&self, reading: &Reading, variant: Option<VariantId>) -> Option<f64> {
+        self.scaled(reading, self.base_scale(variant)?)
+    }
+
+    fn scaled(&self, reading: &Reading, scale: Scale) -> Option<f64> {
+        let value = scale.apply(reading.number()?);
+        if self.codec.kind == Type::F32 {
+            // Widened bit for bit, 564.2 would print as 564.2000122070312.
+            return ryu::Buffer::new().format(value as f32).parse().ok();
+        }
+        Some(value)
+    }
+
+    /// One of the vendor's unit, in the base unit.
+    pub fn unit_factor(&self) -> f64 {
+        self.unit.map_or(1.0, |unit| unit.factor.to_f64())
+    }
+
+    pub fn unit_symbol(&self) -> &'static str {
+        self.unit.map_or("", |unit| unit.symbol)
+    }
+
+    /// The instant that a device's time stands for. In the hour that a change of clocks makes
+    /// ambiguous, it is the one nearer to `near`.
+    pub fn instant(&self, time: DateTime, zone: &TimeZone, near: Timestamp) -> Option<Timestamp> {
+        let at = |offset: Offset| offset.to_timestamp(time).ok();
+        if self.codec.kind == Type::EpochUtc {
+            return at(Offset::UTC);
+        }
+        match zone.to_ambiguous_timestamp(time).offset() {
+            AmbiguousOffset::Unambiguous { offset } => at(offset),
+            AmbiguousOffset::Gap { before, after } | AmbiguousOffset::Fold { before, after } => {
+                [at(before)?, at(after)?].into_iter().min_by_key(|instant| instant.duration_since(near).abs())
+            }
+        }
+    }
+
+    /// What a device's clock shows at `instant`.
+    pub fn device_time(&self, instant: Timestamp, zone: &TimeZone) -> DateTime {
+        if self.codec.kind == Type::EpochUtc {
+            Offset::UTC.to_datetime(instant)
+        } else {
+            zone.to_datetime(instant)
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Commands and doubts, as they are written.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::source::At;
+
+/// One form of a command. A command may have several; the first that fits the request is used.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CommandSection {
+    pub name: At<String>,
+    #[serde(default)]
+    pub takes: Takes,
+    /// The arguments that this form is for: in kW, kvar, %, or as a power factor.
+    pub range: Option<[f64; 2]>,
+    /// The same, without the sign.
+    pub magnitude: Option<[f64; 2]>,
+    /// The answers to doubts that this form is for.
+    #[serde(default)]
+    pub assume: BTreeMap<At<String>, At<String>>,
+    /// The point that is 100 % when a power is written as a share, or a share as a power.
+    /// Default: the rated power.
+    pub rating: Option<At<String>>,
+    /// In a remembered group: the device ignores the other points, so they need not be known.
+    #[serde(default)]
+    pub standalone: bool,
+    /// In the order in which they are sent.
+    pub writes: Vec<At<WriteSection>>,
+}
+
+/// The argument of a command.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Takes {
+    #[default]
+    Nothing,
+    Power,
+    Percent,
+    ReactivePower,
+    PowerFactor,
+    /// The word `off`.
+    Off,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct WriteSection {
+    pub point: At<String>,
+    pub value: WriteValue,
+    /// What is written is the argument, in the point's unit, `times` this and `plus` that.
+    pub times: Option<f64>,
+    pub plus: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a number, \"argument\", \"limit\", \"now\" or \"minute\"")]
+pub enum WriteValue {
+    /// In the point's unit.
+    Number(f64),
+    From(ValueFrom),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ValueFrom {
+    Argument,
+    /// The point's `limit`.
+    Limit,
+    /// The present time.
+    Now,
+    /// The present time, to the nearest minute.
+    Minute,
+}
+
+/// Something that the vendor's document leaves open. Its points are not written until the
+/// device's entry in the site file gives the answer.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DoubtSection {
+    pub name: At<String>,
+    pub points: Vec<At<String>>,
+    pub answers: Vec<String>,
+    pub why: String,
+    /// How to find out.
+    pub how: String,
+}
