@@ -6,6 +6,7 @@ mod export;
 mod http;
 mod model;
 mod profile;
+mod sim;
 mod source;
 mod store;
 #[cfg(test)]
