@@ -2,17 +2,25 @@
 //!
 //! The product is the `heliogate` binary. This library's only public item is its entry point.
 
+mod cli;
+mod config;
+mod daemon;
 mod export;
 mod http;
+mod inspect;
+mod link;
 mod model;
+mod plan;
+mod poll;
 mod profile;
 mod sim;
 mod source;
 mod store;
+mod task;
 #[cfg(test)]
 mod testing;
 
 /// Runs the command line.
 pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::SUCCESS
+    cli::main()
 }

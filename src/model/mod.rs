@@ -13,7 +13,7 @@ mod unit;
 
 pub use alarm::{Alarm, Severity};
 pub use event::{CommandOutcome, CommandReport, Event, Record, RecordBody, ResetReason};
-pub use modbus::{Read, Table};
+pub use modbus::{Line, Read, Table};
 pub use quantity::{Behaviour, Quantity};
 pub use scale::{Ratio, Scale};
 pub use series::{Family, Layout, Series, SeriesSpec};

@@ -129,3 +129,9 @@ impl JsonSchema for Period {
         json_schema!({ "type": "string", "examples": ["500ms", "5s", "2m"] })
     }
 }
+
+impl From<Period> for Duration {
+    fn from(period: Period) -> Self {
+        period.0
+    }
+}

@@ -104,14 +104,15 @@ impl Codec {
         if self.kind.is_signed() { (-count / 2, count / 2 - 1) } else { (0, count - 1) }
     }
 
-    /// `words` are the point's own. Bytes and structures have no reading; see `Encoding::value`.
+    /// `words` are the point's own. A structure has no reading; see `Encoding::value`.
     pub fn decode(&self, words: &[u16]) -> Reading {
         if words.len() != usize::from(self.words) {
             return Reading::Unknown;
         }
         match self.kind {
             Type::String => return Reading::Text(text::from_device(&self.bytes(words)).into()),
-            Type::Bytes | Type::Struct => return Reading::Invalid,
+            Type::Bytes => return Reading::Text(text::hex(&self.bytes(words)).replace(' ', "").into()),
+            Type::Struct => return Reading::Invalid,
             _ => {}
         }
         let bits = (self.join(words) >> self.field.map_or(0, |(low, _)| low)) & self.mask();

@@ -81,10 +81,9 @@ pub struct StateRule {
 
 impl Profile {
     /// A profile that includes no other file.
-    #[cfg(test)]
     pub fn from_text(text: &str) -> Result<Self, crate::source::Problems> {
         let none = |name: &str| Err(crate::source::Problem::in_file(name, "is not there", "add it"));
-        compile::compile(crate::source::Source::new("test.toml", text), none)
+        compile::compile(crate::source::Source::new("profile.toml", text), none)
     }
 
     pub fn point(&self, id: PointId) -> &Point {

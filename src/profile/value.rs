@@ -14,9 +14,6 @@ impl Encoding {
         if let Some(structure) = &self.structure {
             return structure.value(words).unwrap_or_default();
         }
-        if self.codec.kind == Type::Bytes {
-            return json!(text::hex(&self.codec.bytes(words)));
-        }
         let reading = self.codec.decode(words);
         match (&reading, self.codec.kind) {
             (Reading::Text(text), _) => json!(text),
@@ -31,6 +28,12 @@ impl Encoding {
                 .or_else(|| self.in_vendor_unit(&reading, variant).map(number))
                 .unwrap_or_default(),
         }
+    }
+
+    /// A number as text for a label: by its name, or else in digits.
+    pub fn label(&self, reading: &Reading, variant: Option<VariantId>) -> Option<String> {
+        let name = reading.integer().and_then(|raw| self.names.as_ref()?.get(&raw));
+        name.map(ToString::to_string).or_else(|| Some(self.in_vendor_unit(reading, variant)?.to_string()))
     }
 
     fn named(&self, reading: &Reading) -> Option<Value> {

@@ -78,6 +78,15 @@ impl Problems {
         result.map_err(|faults| faults.into().0.into_iter().for_each(|problem| self.push(problem))).ok()
     }
 
+    /// For text that was not written by the user, whose lines would mean nothing to them.
+    pub fn without_places(&self) -> String {
+        self.0
+            .iter()
+            .map(|Problem { cause, cure, .. }| format!("{cause}; {cure}"))
+            .collect::<Vec<_>>()
+            .join("\n")
+    }
+
     /// Fails if any fault was noted.
     pub fn check(&self) -> Result<(), Self> {
         if self.0.is_empty() { Ok(()) } else { Err(self.clone()) }

@@ -66,7 +66,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
             let mut code = itoa::Buffer::new();
             lines.series(
                 &device.label_text,
-                &[("code", code.format(reading.code)), ("name", &reading.name)],
+                &[("code", code.format(reading.code)), ("vendor_state", &reading.name)],
                 1.0,
             );
         },

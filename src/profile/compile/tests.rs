@@ -107,7 +107,7 @@ fn a_fault_names_its_line_and_its_cure() {
     ];
     for (keys, wanted) in cases {
         let message = with_points(&format!("{{ name = \"p\", address = 0, {keys} }}")).unwrap_err();
-        assert!(message.contains("test.toml:9:") && message.contains(wanted), "{keys}: {message}");
+        assert!(message.contains("profile.toml:9:") && message.contains(wanted), "{keys}: {message}");
     }
     assert!(
         with_points(r#"{ name = "p", address = 65535, type = "u32" }"#)

@@ -1,0 +1,79 @@
+//! How a tool reaches a device: through the daemon if one runs, and else over a link of its own.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use super::Failure;
+use crate::config::{self, Site};
+use crate::daemon::{Client, Desk, Handle, Request, StateDir, open_link};
+use crate::export::prometheus::Meters;
+use crate::export::sink::Sinks;
+use crate::link::Link;
+use crate::model::Clock;
+use crate::poll::Outlet;
+use crate::store::Store;
+
+pub enum Session {
+    Daemon(PathBuf),
+    Direct { desk: Desk, sinks: Sinks, _link: Link },
+}
+
+impl Session {
+    /// The daemon of a site file, if it is running.
+    pub async fn daemon(config: &Path) -> Result<Option<Self>, Failure> {
+        let state_dir = config::state_dir_of(config)?;
+        Ok(Client::connect(&state_dir).await.map_err(Failure::Failed)?.map(|_| Self::Daemon(state_dir)))
+    }
+
+    /// `to_write`: without a daemon, the tool takes its place in the state directory and the sinks.
+    pub async fn open(config: &Path, device: &str, to_write: bool) -> Result<Self, Failure> {
+        match Self::daemon(config).await? {
+            Some(session) => Ok(session),
+            None => Self::direct(&Site::load(config)?, device, to_write).await,
+        }
+    }
+
+    pub async fn direct(site: &Site, device: &str, to_write: bool) -> Result<Self, Failure> {
+        let device = site.device(device).map_err(Failure::Failed)?.clone();
+        let meters = Meters::new().map_err(Failure::failed)?;
+        let outlet = Outlet::new(Arc::new(Store::new(Clock::system())), Sinks::new(meters.clone()));
+        let mut state_dir = None;
+        if to_write {
+            state_dir = Some(Arc::new(StateDir::claim(&site.state_dir).await.map_err(Failure::failed)?));
+            outlet.sinks.configure(&site.name, &site.sinks);
+        }
+        let link = open_link(&site.links[device.link], &outlet.store.clock, meters.task_restarts);
+        let (sinks, desk) = (outlet.sinks.clone(), Desk::new(outlet, state_dir));
+        desk.serve(vec![Handle {
+            port: link.port(device.seat.clone()),
+            device,
+            surroundings: site.surroundings.clone(),
+        }]);
+        Ok(Self::Direct { desk, sinks, _link: link })
+    }
+
+    pub async fn ask<T: DeserializeOwned>(&self, request: Request) -> Result<T, Failure> {
+        let reply = match self {
+            Self::Direct { desk, .. } => desk.answer(request, nix::unistd::getuid()).await,
+            Self::Daemon(state_dir) => match Client::connect(state_dir).await.map_err(Failure::Failed)? {
+                Some(client) => client.ask(&request).await,
+                None => Err("the daemon has stopped".to_owned()),
+            },
+        };
+        serde_json::from_value(reply.map_err(Failure::Failed)?).map_err(|error| {
+            Failure::Failed(format!(
+                "the daemon's answer is not understood ({error}); is it of another release?"
+            ))
+        })
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if let Self::Direct { sinks, .. } = self {
+            sinks.close(std::time::Duration::from_secs(3));
+        }
+    }
+}

@@ -1,0 +1,302 @@
+//! The site file to a validated site. Files are read; no wire is touched.
+
+mod address;
+mod advice;
+mod devices;
+mod links;
+mod profiles;
+pub mod schema;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use address::normalize as normalize_address;
+use jiff::tz::TimeZone;
+pub use profiles::Profiles;
+use schema::{SiteFile, SiteSection};
+
+use crate::export::sink::{self, SinkConfig};
+use crate::http::{self, HttpConfig};
+use crate::link::{Seat, SerialPort, Settings};
+use crate::model::{DeviceInfo, Period, text};
+use crate::plan::{Demand, Planner};
+use crate::poll::{Location, Surroundings};
+use crate::profile::{Profile, Selection, VariantId};
+use crate::source::{At, Problem, Problems, Source};
+
+pub const DEFAULT_PATH: &str = "/etc/heliogate/site.toml";
+const DEFAULT_STATE_DIR: &str = "/var/lib/heliogate";
+const MAX_DEVICES: usize = 20_000;
+const MAX_NAME_CHARS: usize = 100;
+
+#[derive(Debug)]
+pub struct Site {
+    pub name: String,
+    pub state_dir: PathBuf,
+    pub surroundings: Arc<Surroundings>,
+    pub http: HttpConfig,
+    /// Those that have devices.
+    pub links: Vec<Link>,
+    pub devices: Vec<Arc<Device>>,
+    pub sinks: Vec<SinkConfig>,
+    /// What is allowed, but will not work as its author may think.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Link {
+    pub name: String,
+    pub endpoint: Endpoint,
+    pub settings: Settings,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Endpoint {
+    /// `host:port`
+    Tcp(String),
+    RtuOverTcp(String),
+    Serial(SerialPort),
+}
+
+impl Endpoint {
+    /// The site file's key for it, and that key's value.
+    pub fn describe(&self) -> (&'static str, String) {
+        match self {
+            Self::Tcp(address) => ("tcp", address.clone()),
+            Self::RtuOverTcp(address) => ("rtu_over_tcp", address.clone()),
+            Self::Serial(port) => ("serial", port.path.display().to_string()),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Device {
+    pub info: Arc<DeviceInfo>,
+    /// Its place in [`Site::links`].
+    pub link: usize,
+    pub selection: Arc<Selection>,
+    pub planner: Arc<Planner>,
+    pub seat: Seat,
+    /// As stated in the site file.
+    pub variant: Option<VariantId>,
+    /// Answers to the profile's doubts, by their names.
+    pub assume: BTreeMap<String, String>,
+    pub refresh: Option<Duration>,
+}
+
+impl Device {
+    pub fn profile(&self) -> &Arc<Profile> {
+        &self.selection.profile
+    }
+
+    pub fn demand(&self) -> Demand {
+        Demand::of(&self.selection, &self.planner, self.variant)
+    }
+
+    /// Whether a reload may leave it running.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let facts = |Self { info, planner, seat, variant, assume, refresh, link: _, selection: _ }: &Self| {
+            let placed = (info.name.clone(), info.link.clone(), info.interval, info.labels.clone());
+            let Seat { unit, timeout, gap, connect_delay, may_write, fences: _, profile: _ } = *seat;
+            (
+                placed,
+                planner.max_read,
+                (unit, timeout, gap, connect_delay, may_write),
+                *variant,
+                assume.clone(),
+                *refresh,
+            )
+        };
+        self.selection.is_same(&other.selection) && facts(self) == facts(other)
+    }
+}
+
+impl Site {
+    pub fn load(path: &Path) -> Result<Self, Problems> {
+        let base = folder_of(path);
+        Self::from_source(&Source::read(path)?, &base, &mut Profiles::new(&base))
+    }
+
+    /// Relative paths start from `base`.
+    pub fn from_source(source: &Source, base: &Path, profiles: &mut Profiles) -> Result<Self, Problems> {
+        let file: SiteFile = source.parse()?;
+        if file.site.is_none() && file.device.is_empty() {
+            return Err(Problem::in_file(
+                &source.name,
+                "describes no site",
+                "add a [[device]]; `heliogate scan` can write one for you",
+            )
+            .into());
+        }
+        if let Some(extra) =
+            file.device.get(MAX_DEVICES).map(At::span).or(file.link.get(MAX_DEVICES).map(At::span))
+        {
+            return Err(source
+                .problem(
+                    extra,
+                    format!("a site has at most {MAX_DEVICES} devices and links"),
+                    "share them among gateways",
+                )
+                .into());
+        }
+        let mut problems = Problems::default();
+        let section = file.site.unwrap_or_default();
+        let name = problems.note(section.name.as_ref().map(|name| checked_name(name, source)).transpose());
+        let surroundings = problems.note(surroundings(&section, source));
+        let http = problems.note(http::validate(&file.http, source, base));
+        let sinks = problems.note(sink::validate(&file.sink, source, base));
+        let mut wires = links::Wires::declare(&file.link, source, base, &mut problems);
+        let (links, devices) = devices::resolve(&file.device, &mut wires, profiles, source, &mut problems);
+        problems.check()?;
+
+        let mut site = Self {
+            name: name.flatten().unwrap_or_else(host_name),
+            state_dir: state_dir(section.state_dir.as_deref(), base),
+            surroundings: Arc::new(surroundings.ok_or(problems)?),
+            http: http.unwrap_or_default(),
+            links,
+            devices,
+            sinks: sinks.unwrap_or_default(),
+            warnings: wires
+                .unused()
+                .map(|name| format!("link {name} has no devices, and is not opened"))
+                .collect(),
+        };
+        let advice = advice::about(&site);
+        site.warnings.extend(advice);
+        Ok(site)
+    }
+
+    /// The error is a message with a suggestion.
+    pub fn device(&self, name: &str) -> Result<&Arc<Device>, String> {
+        let names = self.devices.iter().map(|device| &*device.info.name);
+        self.devices.iter().find(|device| device.info.name == name).ok_or_else(|| no_such_device(name, names))
+    }
+}
+
+pub fn no_such_device<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    format!("there is no device `{}`; {}", text::printable(name), text::suggest(name, known))
+}
+
+/// Where a site's daemon has its socket. The rest of the file may be faulty: the daemon may well
+/// be running on an earlier version of it.
+pub fn state_dir_of(path: &Path) -> Result<PathBuf, Problem> {
+    #[derive(Default, serde::Deserialize)]
+    #[serde(default)]
+    struct Outline {
+        site: Place,
+    }
+    #[derive(Default, serde::Deserialize)]
+    struct Place {
+        state_dir: Option<String>,
+    }
+    let outline: Outline = Source::read(path)?.parse()?;
+    Ok(state_dir(outline.site.state_dir.as_ref(), &folder_of(path)))
+}
+
+fn folder_of(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    path.parent().map(Path::to_owned).unwrap_or_default()
+}
+
+fn state_dir(written: Option<&String>, base: &Path) -> PathBuf {
+    base.join(written.map_or(DEFAULT_STATE_DIR, String::as_str)).components().collect()
+}
+
+fn host_name() -> String {
+    nix::unistd::gethostname()
+        .map_or_else(|_| "heliogate".to_owned(), |name| text::printable(&name.to_string_lossy()))
+}
+
+fn surroundings(section: &SiteSection, source: &Source) -> Result<Surroundings, Problem> {
+    let zone = match &section.timezone {
+        None => TimeZone::system(),
+        Some(name) => TimeZone::get(name).map_err(|_| {
+            let known: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
+            let cure = match text::nearest(name, known.iter().map(String::as_str)) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => {
+                    "use a name such as \"Europe/Madrid\", and have the tzdata package installed".to_owned()
+                }
+            };
+            source.problem(name.span(), format!("unknown time zone `{name}`"), cure)
+        })?,
+    };
+    let degrees = |value: &At<f64>, most: f64| match **value {
+        degrees if degrees.abs() <= most => Ok(degrees),
+        _ => Err(source.problem(
+            value.span(),
+            format!("{value} is not between -{most} and {most}"),
+            "give decimal degrees, north and east positive",
+        )),
+    };
+    let location = match (&section.latitude, &section.longitude) {
+        (Some(north), Some(east)) => {
+            Some(Location { latitude: degrees(north, 90.0)?, longitude: degrees(east, 180.0)? })
+        }
+        (Some(lone), None) | (None, Some(lone)) => {
+            return Err(source.problem(
+                lone.span(),
+                "one coordinate is not a place",
+                "give both `latitude` and `longitude`",
+            ));
+        }
+        (None, None) => None,
+    };
+    Ok(Surroundings { zone, location })
+}
+
+fn checked_name(name: &At<String>, source: &Source) -> Result<String, Problem> {
+    if name.is_empty()
+        || name.chars().count() > MAX_NAME_CHARS
+        || name.trim() != **name
+        || !name.chars().all(text::is_printable)
+    {
+        let cure = format!("use 1 to {MAX_NAME_CHARS} printable characters, with no space at either end");
+        return Err(source.problem(name.span(), "this name cannot be used", cure));
+    }
+    Ok(name.to_string())
+}
+
+/// A time that must lie within `range`.
+fn checked_period(
+    period: Option<&At<Period>>,
+    range: RangeInclusive<Duration>,
+    source: &Source,
+) -> Result<Option<Duration>, Problem> {
+    match period {
+        Some(period) if !range.contains(&Duration::from(**period)) => {
+            let cure =
+                format!("use {} to {}", Period(*range.start()), humantime::format_duration(*range.end()));
+            Err(source.problem(period.span(), format!("{period} is out of range"), cure))
+        }
+        period => Ok(period.map(|period| Duration::from(**period))),
+    }
+}
+
+/// The timing keys that a link and a device both have.
+#[derive(Clone, Copy, Default)]
+struct Waits {
+    timeout: Option<Duration>,
+    request_gap: Option<Duration>,
+    connect_delay: Option<Duration>,
+}
+
+impl Waits {
+    fn checked(
+        [timeout, request_gap, connect_delay]: [Option<&At<Period>>; 3],
+        source: &Source,
+    ) -> Result<Self, Problem> {
+        const MINUTE: Duration = Duration::from_secs(60);
+        Ok(Self {
+            timeout: checked_period(timeout, Duration::from_millis(1)..=MINUTE, source)?,
+            request_gap: checked_period(request_gap, Duration::ZERO..=MINUTE, source)?,
+            connect_delay: checked_period(connect_delay, Duration::ZERO..=MINUTE, source)?,
+        })
+    }
+}

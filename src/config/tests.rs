@@ -1,0 +1,110 @@
+use super::*;
+
+fn site(text: &str) -> Result<Site, String> {
+    let base = Path::new("/nonexistent");
+    Site::from_source(&Source::new("site.toml", text), base, &mut Profiles::new(base))
+        .map_err(|problems| problems.to_string())
+}
+
+const BUS: &str = "[[link]]\nname = \"bus\"\nserial = \"/dev/ttyX\"\n";
+
+fn device(name: &str, profile: &str, rest: &str) -> String {
+    format!("[[device]]\nname = \"{name}\"\nprofile = \"{profile}\"\n{rest}\n")
+}
+
+#[test]
+fn timing_comes_from_the_device_then_the_link_then_the_profile() {
+    let text = format!("{BUS}timeout = \"2s\"\n")
+        + &device("a", "teco-pcs", "link = \"bus\"\ntimeout = \"300ms\"")
+        + &device("b", "huawei-sun2000ma", "link = \"bus\"\nunit = 2")
+        + &device("c", "huawei-sun2000ma", "tcp = \"192.0.2.1\"");
+    let site = site(&text).unwrap();
+    let seats: Vec<_> = site
+        .devices
+        .iter()
+        .map(|device| (device.seat.unit, device.seat.timeout.as_millis(), device.seat.gap.as_millis()))
+        .collect();
+    // TECO's 200 byte times at 9600 baud are 208 ms.
+    assert_eq!(seats, [(1, 300, 208), (2, 2000, 50), (0, 5000, 50)]);
+    assert_eq!(site.devices[0].planner.max_read, 97);
+}
+
+#[test]
+fn devices_at_one_address_share_a_link_and_a_plan() {
+    let text = device("a", "tmeic-pvl", "tcp = \"Gateway.example.org\"")
+        + &device("b", "tmeic-pvl", "tcp = \"gateway.example.org:502\"\nunit = 2");
+    let site = site(&text).unwrap();
+    assert_eq!(site.links.len(), 1);
+    assert!(Arc::ptr_eq(&site.devices[0].planner, &site.devices[1].planner));
+}
+
+#[test]
+fn a_fault_names_its_line_and_its_cure() {
+    let on_bus =
+        |rest: &str| BUS.to_owned() + &device("a", "hopewind-utility", &format!("link = \"bus\"\n{rest}"));
+    let cases = [
+        (on_bus("intervall = \"1s\""), 8, "did you mean `interval`?"),
+        (on_bus("interval = 5"), 8, "a time with its unit"),
+        (on_bus("interval = \"0s\""), 8, "out of range"),
+        (on_bus("interval = “5s”"), 8, "typographic quotes"),
+        (on_bus("unit = 0"), 8, "broadcast"),
+        (on_bus("unit = 300"), 8, "0 to 255"),
+        (on_bus("variant = \"300kw\""), 8, "250kw, 350kw"),
+        (on_bus("groups = [\"regionl\"]"), 8, "did you mean `regional`?"),
+        (on_bus("labels = { phase = \"x\" }"), 8, "heliogate or Prometheus sets"),
+        (on_bus("assume = { power_factor_gain = 100 }"), 8, "use 1000 or 10000"),
+        (on_bus("refresh = \"10s\""), 8, "no setpoints to refresh"),
+        (
+            on_bus("") + &device("a", "teco-pcs", "link = \"bus\"\nunit = 2"),
+            10,
+            "already a device `a` (line 5)",
+        ),
+        (on_bus("") + &device("b", "teco-pcs", "link = \"bus\""), 10, "and so has `a` (line 5)"),
+        (
+            on_bus("") + &BUS.replace("\"bus", "\"two").replace("/dev/", "/dev/./"),
+            11,
+            "already link `bus` (line 3)",
+        ),
+        (device("a", "tmiec-pvl", "tcp = \"h\""), 3, "did you mean `tmeic-pvl`?"),
+        (device("a", "./mine.toml", "tcp = \"h\""), 3, "there is no file"),
+        (device("a", "tmeic-pvl", "tcp = \"192.168.001.010\""), 4, "leading zeros"),
+        (device("a", "tmeic-pvl", ""), 2, "either `link` or `tcp`"),
+        (BUS.to_owned() + &device("a", "tmeic-pvl", "link = \"buss\""), 7, "did you mean `bus`?"),
+        ("[device]\nname = \"a\"".to_owned(), 1, "double brackets"),
+        ("[site]\ntimezone = \"Mars/Olympus\"".to_owned(), 2, "unknown time zone"),
+        ("[site]\nlatitude = 40.0".to_owned(), 2, "both `latitude` and `longitude`"),
+    ];
+    for (text, line, wanted) in cases {
+        let message = site(&text).map(drop).unwrap_err();
+        assert!(
+            message.contains(&format!("site.toml:{line}:")) && message.contains(wanted),
+            "{text}\n{message}"
+        );
+    }
+    assert!(site("").unwrap_err().contains("describes no site"));
+}
+
+#[test]
+fn a_crowded_bus_is_warned_of_unless_its_devices_are_paced_apart() {
+    let growatts: String = (1..=8)
+        .map(|unit| device(&format!("g{unit}"), "growatt-legacy", &format!("link = \"bus\"\nunit = {unit}")))
+        .collect();
+    let warnings = site(&format!("{BUS}{growatts}")).unwrap().warnings;
+    assert!(
+        warnings[0].contains("cannot keep up") && warnings[0].contains("shortest workable interval is 19"),
+        "{warnings:?}"
+    );
+    assert_eq!(site(&format!("{BUS}pacing = \"device\"\n{growatts}")).unwrap().warnings, [""; 0]);
+
+    let hurried = format!("{BUS}pacing = \"device\"\n")
+        + &device("g", "growatt-legacy", "link = \"bus\"\ninterval = \"1s\"");
+    assert!(site(&hurried).unwrap().warnings[0].contains("cannot keep up"));
+}
+
+#[test]
+fn a_file_over_the_limit_is_refused_unread() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_len(1 << 40).unwrap();
+    assert!(Site::load(file.path()).unwrap_err().to_string().contains("larger than 16 MiB"));
+    assert!(Site::load(Path::new("/dev/zero")).unwrap_err().to_string().contains("not a regular file"));
+}

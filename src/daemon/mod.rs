@@ -1,0 +1,190 @@
+//! The running daemon: starts the plant, reloads it, keeps its state, and stops cleanly.
+
+mod desk;
+mod keeper;
+mod notify;
+mod plant;
+mod socket;
+mod state_dir;
+mod state_file;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use desk::{Desk, Handle, Request};
+use keeper::Keeper;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+pub use plant::{Plant, open_link};
+pub use socket::Client;
+pub use state_dir::{StateDir, write_atomically};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::config::Site;
+use crate::export::prometheus::Meters;
+use crate::export::sink::{SinkConfig, Sinks};
+use crate::http::{self, Server};
+use crate::model::Clock;
+use crate::poll::Outlet;
+use crate::store::Store;
+
+/// How often the state file and the watchdog are looked after.
+const HOUSEKEEPING: Duration = Duration::from_millis(500);
+/// How long a stop waits for a disk.
+const FLUSH_LIMIT: Duration = Duration::from_secs(3);
+/// Open files besides the links: HTTP clients, sinks, the socket's clients.
+const SPARE_FILES: u64 = 200;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    StateDir(#[from] state_dir::Error),
+    #[error(transparent)]
+    Http(#[from] http::Error),
+    #[error("cannot listen on the daemon's socket in {0}: {1}")]
+    Socket(PathBuf, #[source] std::io::Error),
+    #[error("cannot handle signals: {0}")]
+    Signals(#[from] std::io::Error),
+    #[error("cannot set up the daemon's own metrics: {0}")]
+    Meters(#[from] prometheus::Error),
+}
+
+struct Daemon {
+    path: PathBuf,
+    state_dir: Arc<StateDir>,
+    meters: Meters,
+    outlet: Outlet,
+    server: Server,
+    plant: Plant,
+    desk: Arc<Desk>,
+    keeper: Keeper,
+    sinks: Vec<SinkConfig>,
+}
+
+/// Runs the site that was loaded from `path` until SIGTERM or SIGINT. `on_ready` is given the URL.
+pub async fn run(path: &Path, site: Site, on_ready: impl FnOnce(&str)) -> Result<(), Error> {
+    let [mut hangup, mut terminate, mut interrupt] =
+        [signal(SignalKind::hangup())?, signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
+    // A file size limit then fails a write, as a full disk does, and does not end the process.
+    let _file_too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+
+    let state_dir = Arc::new(StateDir::claim(&site.state_dir).await?);
+    let meters = Meters::new()?;
+    let outlet = Outlet::new(Arc::new(Store::new(Clock::system())), Sinks::new(meters.clone()));
+    let desk = Arc::new(Desk::new(outlet.clone(), Some(state_dir.clone())));
+    let socket = socket::Socket::listen(&state_dir, desk.clone())
+        .map_err(|error| Error::Socket(site.state_dir.clone(), error))?;
+    let (keeper, recalled) = Keeper::open(&state_dir, meters.clone(), outlet.store.clock.mono());
+    let mut plant = Plant::new(outlet.clone(), meters.clone(), recalled);
+    // Before the server starts, so that the first scrape is whole. No task runs until this one waits.
+    plant.apply(&site).await;
+    let server = Server::start(&site.http, outlet.store.clone(), meters.clone())?;
+    let mut daemon = Daemon {
+        path: path.to_owned(),
+        state_dir,
+        meters,
+        outlet,
+        server,
+        plant,
+        desk,
+        keeper,
+        sinks: Vec::new(),
+    };
+    daemon.adopt(site);
+    on_ready(&daemon.server.url());
+
+    let mut watchdog = notify::Watchdog::new();
+    let mut housekeeping = tokio::time::interval(watchdog.period().min(HOUSEKEEPING));
+    housekeeping.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    loop {
+        tokio::select! {
+            _ = hangup.recv() => daemon.reload().await,
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+            _ = housekeeping.tick() => {
+                daemon.keeper.tend(&daemon.plant);
+                watchdog.tend(&daemon.outlet.store);
+            }
+        }
+    }
+    notify::stopping();
+    socket.close().await;
+    daemon.stop().await;
+    Ok(())
+}
+
+impl Daemon {
+    /// Puts the rest of a site in force, once its plant is running.
+    fn adopt(&mut self, site: Site) {
+        site.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        allow_open_files(site.links.len() as u64 + SPARE_FILES);
+        self.outlet.sinks.configure(&site.name, &site.sinks);
+        self.desk.serve(self.plant.handles());
+        let summary = format!(
+            "polling {} devices on {} links; serving {}",
+            site.devices.len(),
+            site.links.len(),
+            self.server.url()
+        );
+        tracing::info!("{summary}");
+        notify::ready(&summary);
+        self.sinks = site.sinks;
+    }
+
+    /// A site with any fault changes nothing.
+    async fn reload(&mut self) {
+        notify::reloading();
+        let path = self.path.clone();
+        // On another thread: a slow disk or a large profile must not hold up the polls.
+        let loaded =
+            tokio::task::spawn_blocking(move || Site::load(&path)).await.map_err(|error| error.to_string());
+        let site = loaded.and_then(|site| site.map_err(|problems| problems.to_string())).and_then(|site| {
+            if site.state_dir != self.state_dir.path() {
+                return Err(format!(
+                    "state_dir has changed from {}, which takes a restart",
+                    self.state_dir.path().display()
+                ));
+            }
+            self.server.reconfigure(&site.http).map(|()| site).map_err(|error| error.to_string())
+        });
+        self.meters.reloads.with_label_values(&[if site.is_ok() { "success" } else { "failure" }]).inc();
+        self.meters.last_reload_ok.set(site.is_ok().into());
+        match site {
+            Ok(site) => {
+                self.plant.apply(&site).await;
+                self.adopt(site);
+            }
+            Err(why) => {
+                tracing::error!("not reloaded; the site runs on as it was:\n{why}");
+                // The signal may have come from logrotate.
+                self.outlet.sinks.configure(&self.outlet.store.plant().name, &self.sinks);
+                notify::ready("the last reload was refused; running the site as it was before");
+            }
+        }
+    }
+
+    async fn stop(mut self) {
+        self.desk.serve(Vec::new());
+        self.plant.halt().await;
+        drop(self.server);
+        self.keeper.close(&self.plant, FLUSH_LIMIT).await;
+        self.outlet.sinks.close(FLUSH_LIMIT);
+        tracing::info!("stopped");
+    }
+}
+
+/// Raises the limit on open files as far as it goes, and says so if that is not enough.
+fn allow_open_files(needed: u64) {
+    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return };
+    let limit = if soft < needed && setrlimit(Resource::RLIMIT_NOFILE, hard.min(2 * needed), hard).is_ok() {
+        hard
+    } else {
+        soft
+    };
+    if limit < needed {
+        tracing::warn!(
+            "this site needs about {needed} open files, but the limit is {limit}, so some links may fail to connect; \
+             raise LimitNOFILE in the unit, or `ulimit -Hn`"
+        );
+    }
+}

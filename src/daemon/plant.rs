@@ -1,0 +1,201 @@
+//! The links and devices that are running, and the least change that makes them a given site.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use prometheus::IntCounter;
+
+use super::Handle;
+use super::state_file::Recalled;
+use crate::config::{self, Device, Endpoint, Site};
+use crate::export::prometheus::Meters;
+use crate::link::{Connect, Link, TcpHost};
+use crate::model::{Clock, Moment};
+use crate::poll::{Memory, Outlet, Poller, Reporter, Status, Surroundings};
+use crate::store::{self, DeviceEntry, LinkEntry, lock};
+use crate::task::Task;
+
+/// Links start in one of these slots of a second. Waking once for a batch of devices costs a
+/// fraction of waking for each, and a batch is still small enough not to delay its last member.
+const SLOTS: u32 = 10;
+/// Links that share a slot before the next one is used.
+const MIN_BATCH: usize = 50;
+
+struct RunningLink {
+    config: config::Link,
+    link: Link,
+    /// Its devices are polled whole intervals after this. They share it, so that its idle time is in one piece.
+    start: Moment,
+}
+
+struct RunningDevice {
+    handle: Handle,
+    reporter: Reporter,
+    tasks: Vec<Task>,
+}
+
+pub struct Plant {
+    outlet: Outlet,
+    meters: Meters,
+    /// What the state file holds of devices that have not been started.
+    recalled: Recalled,
+    links: HashMap<String, RunningLink>,
+    devices: HashMap<String, RunningDevice>,
+}
+
+pub fn open_link(config: &config::Link, clock: &Clock, restarts: IntCounter) -> Link {
+    let connector: Box<dyn Connect> = match &config.endpoint {
+        Endpoint::Tcp(address) | Endpoint::RtuOverTcp(address) => Box::new(TcpHost(address.clone())),
+        Endpoint::Serial(port) => Box::new(port.clone()),
+    };
+    let (transport, endpoint) = config.endpoint.describe();
+    let entry = Arc::new(LinkEntry::new(&config.name, transport, endpoint, clock.mono()));
+    Link::start(config.settings, connector, entry, clock.clone(), restarts)
+}
+
+impl Plant {
+    pub fn new(outlet: Outlet, meters: Meters, recalled: Recalled) -> Self {
+        Self { outlet, meters, recalled, links: HashMap::new(), devices: HashMap::new() }
+    }
+
+    fn clock(&self) -> &Clock {
+        &self.outlet.store.clock
+    }
+
+    /// Links and devices that have not changed keep their connections and their state.
+    pub async fn apply(&mut self, site: &Site) {
+        let links: HashMap<&str, &config::Link> = site.links.iter().map(|link| (&*link.name, link)).collect();
+        let devices: HashMap<&str, &Arc<Device>> =
+            site.devices.iter().map(|device| (&*device.info.name, device)).collect();
+        let gone_links: HashMap<_, _> =
+            self.links.extract_if(|name, running| links.get(&**name) != Some(&&running.config)).collect();
+        let gone_devices: Vec<_> = (self.devices.extract_if(|name, RunningDevice { handle, .. }| {
+            gone_links.contains_key(&handle.device.info.link)
+                || handle.surroundings != site.surroundings
+                || !devices.get(&**name).is_some_and(|device| device.is_same(&handle.device))
+        }))
+        .collect();
+        let mut carried = HashMap::new();
+        for (name, mut running) in gone_devices {
+            running.halt().await;
+            carried.insert(name, lock(&running.reporter.status).memory(true, self.clock().mono()));
+        }
+        // A port must be closed before another link can open it.
+        for running in gone_links.into_values() {
+            running.link.stop().await;
+        }
+
+        let slots = site.links.len().div_ceil(MIN_BATCH).clamp(1, SLOTS as usize);
+        let now = self.clock().mono();
+        for (index, config) in site.links.iter().enumerate() {
+            if !self.links.contains_key(&config.name) {
+                let link = open_link(config, self.clock(), self.meters.task_restarts.clone());
+                let start = now + Duration::from_secs(1) * (index % slots) as u32 / slots as u32;
+                self.links.insert(config.name.clone(), RunningLink { config: config.clone(), link, start });
+            }
+        }
+        for device in &site.devices {
+            let name = &device.info.name;
+            if let Some(link) = self.links.get(&device.info.link).filter(|_| !self.devices.contains_key(name))
+            {
+                let memory = match carried.remove(name) {
+                    Some(memory) => Some((memory, false)),
+                    None => self
+                        .recalled
+                        .devices
+                        .remove(name)
+                        .map(|memory| (memory, self.recalled.after_power_cut)),
+                };
+                let running = self.start(device, link, &site.surroundings, memory);
+                self.devices.insert(name.clone(), running);
+            }
+        }
+        self.recalled.keep(carried);
+        self.outlet.store.set_plant(store::Plant {
+            name: site.name.clone(),
+            devices: site
+                .devices
+                .iter()
+                .filter_map(|device| Some(self.devices.get(&device.info.name)?.reporter.entry.clone()))
+                .collect(),
+            links: site
+                .links
+                .iter()
+                .filter_map(|link| Some(self.links.get(&link.name)?.link.entry().clone()))
+                .collect(),
+        });
+    }
+
+    fn start(
+        &self,
+        device: &Arc<Device>,
+        link: &RunningLink,
+        surroundings: &Arc<Surroundings>,
+        memory: Option<(Memory, bool)>,
+    ) -> RunningDevice {
+        let now = self.clock().now();
+        let mut status =
+            Status::new(device.selection.clone(), device.variant, device.info.interval, surroundings.clone());
+        if let Some((memory, after_power_cut)) = memory {
+            status.recall(memory, after_power_cut, now.mono);
+        }
+        let entry = Arc::new(DeviceEntry::new(device.info.clone()));
+        entry.publish(Arc::new(status.snapshot()));
+        let reporter = Reporter { status: Arc::new(Mutex::new(status)), entry, outlet: self.outlet.clone() };
+        let port = link.link.port(device.seat.clone());
+        let poller = Poller {
+            selection: device.selection.clone(),
+            planner: device.planner.clone(),
+            port: port.clone(),
+            reporter: reporter.clone(),
+            start: link.start,
+        };
+        let tasks = vec![Task::supervise(poller, self.meters.task_restarts.clone())];
+        RunningDevice {
+            handle: Handle { device: device.clone(), port, surroundings: surroundings.clone() },
+            reporter,
+            tasks,
+        }
+    }
+
+    pub fn handles(&self) -> Vec<Handle> {
+        self.devices.values().map(|running| running.handle.clone()).collect()
+    }
+
+    /// Whether a device has changed in a way that a restart must know of.
+    pub fn has_unsaved(&self) -> bool {
+        self.outlet.has_unsaved()
+    }
+
+    /// What to write to the state file. `last`: nothing more will be exported.
+    pub fn memories(&self, last: bool) -> impl Iterator<Item = (String, Memory)> {
+        self.outlet.mark_saved();
+        let now = self.clock().mono();
+        let running = self
+            .devices
+            .iter()
+            .map(move |(name, running)| (name.clone(), lock(&running.reporter.status).memory(last, now)));
+        running.chain(self.recalled.devices.clone())
+    }
+
+    pub fn now(&self) -> Moment {
+        self.clock().mono()
+    }
+
+    /// Stops polling and closes the links. What is known of the devices stays.
+    pub async fn halt(&mut self) {
+        for running in self.devices.values_mut() {
+            running.halt().await;
+        }
+        self.links.clear();
+    }
+}
+
+impl RunningDevice {
+    async fn halt(&mut self) {
+        for task in self.tasks.drain(..) {
+            task.stop().await;
+        }
+    }
+}

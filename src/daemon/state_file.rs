@@ -1,0 +1,136 @@
+//! `state.json`: the devices' totals, alarms and identities.
+
+use std::collections::{BTreeMap, HashMap};
+use std::fs;
+use std::io::{self, ErrorKind};
+
+use serde::{Deserialize, Serialize};
+
+use super::{StateDir, write_atomically};
+use crate::poll::Memory;
+
+const NAME: &str = "state.json";
+const VERSION: u32 = 1;
+const MAX_BYTES: u64 = 256 << 20;
+/// How many devices that have left the site file are remembered, in case they return.
+const MAX_ABSENT: usize = 1000;
+
+#[derive(Serialize, Deserialize)]
+struct StateFile {
+    version: u32,
+    /// The kernel's number for this boot. Another one means that the power may have been cut.
+    boot: String,
+    devices: BTreeMap<String, Memory>,
+}
+
+#[derive(Debug, Default)]
+pub struct Recalled {
+    pub devices: BTreeMap<String, Memory>,
+    pub after_power_cut: bool,
+}
+
+impl Recalled {
+    pub fn keep(&mut self, departed: HashMap<String, Memory>) {
+        self.devices.extend(departed);
+        while self.devices.len() > MAX_ABSENT {
+            self.devices.pop_first();
+        }
+    }
+}
+
+fn boot() -> String {
+    fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default().trim().to_owned()
+}
+
+pub fn encode(devices: impl Iterator<Item = (String, Memory)>) -> Vec<u8> {
+    let mut bytes =
+        serde_json::to_vec(&StateFile { version: VERSION, boot: boot(), devices: devices.collect() })
+            .unwrap_or_default();
+    bytes.push(b'\n');
+    bytes
+}
+
+pub fn write(dir: &StateDir, bytes: &[u8]) -> io::Result<()> {
+    write_atomically(dir, NAME, bytes)
+}
+
+/// A file that cannot be used is set aside, with a warning.
+pub fn read(dir: &StateDir) -> Recalled {
+    let path = dir.path().join(NAME);
+    let parsed = match fs::metadata(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Recalled::default(),
+        Ok(metadata) if !metadata.is_file() || metadata.len() > MAX_BYTES => {
+            Err("it is not a file of a plausible size".to_owned())
+        }
+        _ => fs::read(&path).map_err(|error| error.to_string()).and_then(|bytes| parse(&bytes)),
+    };
+    parsed.unwrap_or_else(|why| {
+        let aside = (1..10)
+            .map(|number| path.with_extension(format!("json.damaged{number}")))
+            .find(|aside| !aside.exists());
+        let aside = aside.unwrap_or_else(|| path.with_extension("json.damaged9"));
+        let kept = fs::rename(&path, &aside).map_or_else(
+            |error| format!("cannot be set aside ({error})"),
+            |()| format!("is set aside as {}", aside.display()),
+        );
+        tracing::warn!(
+            "the state file {} is damaged or unusable ({why}) and {kept}; totals and alarms start afresh",
+            path.display()
+        );
+        Recalled::default()
+    })
+}
+
+fn parse(bytes: &[u8]) -> Result<Recalled, String> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let Versioned { version } = serde_json::from_slice(bytes).map_err(|error| error.to_string())?;
+    if version != VERSION {
+        return Err(format!("it is of version {version}, and this heliogate reads version {VERSION}"));
+    }
+    let file: StateFile = serde_json::from_slice(bytes).map_err(|error| error.to_string())?;
+    Ok(Recalled { after_power_cut: file.boot.is_empty() || file.boot != boot(), devices: file.devices })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// As the first release wrote it. It must open in every later one.
+    const VERSION_1: &str = r#"{"version":1,"boot":"another","devices":{"inv":{"profile":"teco-pcs",
+        "identity":{"model":"M","serial":"S","firmware":"F"},
+        "totals":{"energy_exported_watthours_total":{"value":5000.0,"margin":20.0}},
+        "days":{"energy_exported_today_watthours":{"value":70.0,"date":"2026-06-01","total":5000.0}},
+        "alarms":[{"code":"alarm5.0","name":"N","severity":"fault","level":null,"part":["module",2],"source":"module2_alarm5"}]}}}"#;
+
+    #[tokio::test]
+    async fn version_1_opens_and_survives_being_written_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let dir = StateDir::claim(folder.path()).await.unwrap();
+        write(&dir, VERSION_1.as_bytes()).unwrap();
+        let first = read(&dir);
+        assert!(first.after_power_cut);
+        assert_eq!(first.devices["inv"].totals["energy_exported_watthours_total"].value, 5000.0);
+        assert_eq!(first.devices["inv"].alarms.as_ref().unwrap()[0].part, Some(("module".into(), 2)));
+
+        write(&dir, &encode(first.devices.clone().into_iter())).unwrap();
+        let second = read(&dir);
+        assert_eq!((second.devices, second.after_power_cut), (first.devices, false));
+    }
+
+    #[tokio::test]
+    async fn a_damaged_or_newer_file_is_set_aside_whole() {
+        let folder = tempfile::tempdir().unwrap();
+        let dir = StateDir::claim(folder.path()).await.unwrap();
+        for (number, text) in [(1, &VERSION_1[..90]), (2, r#"{"version":2}"#), (3, "")] {
+            write(&dir, text.as_bytes()).unwrap();
+            assert!(read(&dir).devices.is_empty());
+            assert_eq!(
+                fs::read_to_string(folder.path().join(format!("state.json.damaged{number}"))).unwrap(),
+                text
+            );
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! A device's handle on its link.
+
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+
+use super::queue::{Job, SeatId};
+use super::{Error, Medium, Shared, pdu};
+use crate::model::{Clock, Moment, Read, text};
+use crate::profile::Profile;
+use crate::store::lock;
+
+/// What the link must know about a device.
+#[derive(Clone, Debug)]
+pub struct Seat {
+    pub unit: u8,
+    /// The wait for a reply, beyond the time that the frames need.
+    pub timeout: Duration,
+    /// The silence that it needs after each exchange.
+    pub gap: Duration,
+    pub connect_delay: Duration,
+    /// Short legal reads whose replies differ in shape. The first is the usual probe.
+    pub fences: Arc<[Read]>,
+    /// Without this, nothing that could change the device leaves the link.
+    pub may_write: bool,
+    /// For its secrets and the meanings of its exceptions.
+    pub profile: Arc<Profile>,
+}
+
+/// When a request gets its turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Priority {
+    /// Before everything else, and never after `expires`.
+    Command { expires: Moment },
+    /// For a person who is waiting: in turns with the polls.
+    Interactive,
+    /// The poll that has been due for longest goes first.
+    Poll { due: Moment },
+    /// In time that no poll needs; from `by` on, like a poll.
+    Background { by: Moment },
+    /// To a device that is silent: in time that no poll needs; from `by` on, within a small budget.
+    Probe { by: Moment },
+}
+
+/// The frames of a port's exchanges, for a person to read.
+#[derive(Clone, Debug, Default)]
+pub struct Trace(Arc<Mutex<Vec<String>>>);
+
+impl Trace {
+    const MAX_LINES: usize = 10_000;
+
+    pub(super) fn note(&self, direction: char, bytes: &[u8]) {
+        let mut lines = lock(&self.0);
+        if lines.len() < Self::MAX_LINES && !bytes.is_empty() {
+            lines.push(format!("{direction} {}", text::hex(bytes)));
+        }
+    }
+
+    /// `> 01 03 ...` for what was sent and `< ...` for what came, since the last call.
+    pub fn take(&self) -> Vec<String> {
+        std::mem::take(&mut lock(&self.0))
+    }
+}
+
+/// A place in the link's queue, given up with the last clone of its port.
+struct Ticket {
+    shared: Arc<Shared>,
+    id: SeatId,
+    seat: Arc<Seat>,
+    secrets: Vec<Read>,
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        lock(&self.shared.queue).leave(self.id);
+        self.shared.work.notify_one();
+    }
+}
+
+#[derive(Clone)]
+pub struct Port {
+    ticket: Arc<Ticket>,
+    trace: Option<Trace>,
+    timeout: Option<Duration>,
+}
+
+impl Port {
+    pub(super) fn new(shared: Arc<Shared>, seat: Seat) -> Self {
+        let id = lock(&shared.queue).join(&seat);
+        let secrets =
+            seat.profile.points.iter().filter(|point| point.secret).map(|point| point.place).collect();
+        Self {
+            ticket: Arc::new(Ticket { shared, id, seat: Arc::new(seat), secrets }),
+            trace: None,
+            timeout: None,
+        }
+    }
+
+    pub fn seat(&self) -> &Seat {
+        &self.ticket.seat
+    }
+
+    pub fn medium(&self) -> Medium {
+        self.ticket.shared.settings.medium
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.ticket.shared.clock
+    }
+
+    /// A port to the same device that notes its frames.
+    pub fn traced(&self, trace: Trace) -> Self {
+        Self { trace: Some(trace), ..self.clone() }
+    }
+
+    /// A port to the same device that waits this long for replies.
+    pub fn with_timeout(&self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self.clone() }
+    }
+
+    /// Tells the link when this device's next poll is due, so that it can use the time until then.
+    pub fn expect(&self, due: Moment) {
+        let shared = &self.ticket.shared;
+        if lock(&shared.queue).expect(self.ticket.id, due) {
+            shared.work.notify_one();
+        }
+    }
+
+    /// Ends when a link that could not be opened has been opened.
+    pub async fn restored(&self) {
+        self.ticket.shared.restored.notified().await;
+    }
+
+    /// Queues a request. Dropping the result before its turn withdraws it.
+    pub fn submit(&self, request: Vec<u8>, priority: Priority) -> Pending {
+        let Ticket { shared, seat, .. } = &*self.ticket;
+        let (sender, receiver) = oneshot::channel();
+        let forbidden = self.objection(&request);
+        let timeout = self.timeout.unwrap_or(seat.timeout);
+        let job = Job::new(seat.clone(), request, priority, timeout, self.trace.clone(), sender);
+        match forbidden {
+            Some(why) => job.finish(Err(Error::Forbidden(why.into()))),
+            None => lock(&shared.queue).push(job),
+        }
+        shared.work.notify_one();
+        Pending(receiver)
+    }
+
+    /// Asks whether the device is there, with a short read of the link's choosing. The reply is empty.
+    pub fn probe(&self, priority: Priority) -> Pending {
+        self.submit(Vec::new(), priority)
+    }
+
+    pub async fn read(&self, read: Read, priority: Priority) -> Result<Vec<u16>, Error> {
+        pdu::words(read, self.submit(pdu::read(read), priority).await?).ok_or(Error::Corrupt)
+    }
+
+    /// The last line of defence, whoever the caller is.
+    fn objection(&self, request: &[u8]) -> Option<&'static str> {
+        let read = pdu::as_read(request);
+        if self.seat().unit == 0 && self.medium() != Medium::Tcp {
+            Some("unit 0 is the broadcast address on a serial bus")
+        } else if request.len() > pdu::MAX_LEN
+            || read.is_some_and(|read| {
+                !(1..=read.table.max_read()).contains(&read.count) || read.end() > 0x1_0000
+            })
+        {
+            Some("the request is not a legal Modbus request")
+        } else if read.is_some_and(|read| self.ticket.secrets.iter().any(|secret| secret.overlaps(read))) {
+            Some("these registers hold a password or a key, which is never read")
+        } else if !request.is_empty() && !pdu::only_reads(request) && !self.seat().may_write {
+            Some("this device is not written to without `control = true`")
+        } else {
+            None
+        }
+    }
+}
+
+/// The reply to a queued request: its PDU, checked against the request.
+pub struct Pending(oneshot::Receiver<Result<Vec<u8>, Error>>);
+
+impl Future for Pending {
+    type Output = Result<Vec<u8>, Error>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Self::Output> {
+        Pin::new(&mut self.0).poll(context).map(|reply| reply.unwrap_or(Err(Error::Stopped)))
+    }
+}
