@@ -1,0 +1,5 @@
+//! The binary, run as a user runs it.
+
+#![expect(clippy::unwrap_used, reason = "a test's helper fails by panicking")]
+
+mod support;
