@@ -1,10 +1,12 @@
 //! The command line. Results go to standard output, and diagnostics to standard error.
 
 mod check;
+mod demo;
 mod output;
 mod read;
 mod run;
 mod session;
+mod simulate;
 mod target;
 
 use std::io::IsTerminal;
@@ -36,10 +38,14 @@ struct Cli {
 enum Command {
     /// Poll the site and serve its metrics, until stopped
     Run(run::Args),
+    /// Run on a simulated plant of every vendor, to try things out
+    Demo(demo::Args),
     /// Validate the site file, and show each link's requests and time budget
     Check(check::Args),
     /// Read points or raw registers of a device
     Read(read::Args),
+    /// Serve simulated devices on a TCP port or a pseudo-terminal
+    Simulate(simulate::Args),
 }
 
 /// The `--config` flag.
@@ -77,12 +83,14 @@ impl From<Problem> for Failure {
 
 pub fn main() -> ExitCode {
     let Cli { command } = Cli::parse();
-    let is_service = matches!(command, Command::Run(_));
+    let is_service = matches!(command, Command::Run(_) | Command::Demo(_) | Command::Simulate(_));
     init_diagnostics(if is_service { LevelFilter::INFO } else { LevelFilter::ERROR });
     let result = match command {
         Command::Run(args) => run::run(args),
+        Command::Demo(args) => demo::run(args),
         Command::Check(args) => check::run(args),
         Command::Read(args) => read::run(args),
+        Command::Simulate(args) => simulate::run(args),
     };
     output::flush_diagnostics();
     let Err(failure) = result else { return ExitCode::SUCCESS };

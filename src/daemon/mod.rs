@@ -174,7 +174,7 @@ impl Daemon {
 }
 
 /// Raises the limit on open files as far as it goes, and says so if that is not enough.
-fn allow_open_files(needed: u64) {
+pub fn allow_open_files(needed: u64) {
     let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return };
     let limit = if soft < needed && setrlimit(Resource::RLIMIT_NOFILE, hard.min(2 * needed), hard).is_ok() {
         hard

@@ -10,7 +10,9 @@ mod device;
 mod fault;
 mod image;
 mod physics;
+mod plant;
 mod signals;
+mod spec;
 mod states;
 mod switches;
 #[cfg(test)]
@@ -20,4 +22,6 @@ mod wire;
 pub use blueprint::Blueprint;
 pub use device::{Device, Setup};
 pub use fault::{Fault, FaultKind};
+pub use plant::{LinkPlan, Member, Plant, PlantError};
+pub use spec::Spec;
 pub use wire::{Endpoint, Line, Place, Wire};
