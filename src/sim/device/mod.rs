@@ -82,7 +82,7 @@ pub struct Device {
     switches: Switches,
     /// The points that were given a value, which the model leaves alone.
     pinned: BTreeSet<PointId>,
-    /// How far faults have moved each total.
+    /// How far each total is from the blueprint's, from the start and through faults.
     shifts: BTreeMap<PointId, f64>,
     /// A state that it is held in, and until when.
     held: Option<(State, Moment)>,
@@ -114,7 +114,7 @@ impl Device {
             alarms: Alarms::new(own),
             switches: Switches::new(own.bits("faults", 0)),
             pinned: BTreeSet::new(),
-            shifts: BTreeMap::new(),
+            shifts: own_totals(blueprint, own),
             held: None,
             clock_error: SignedDuration::ZERO,
             serial: (plant.bits("serial", 0) as u32).wrapping_add(place),
@@ -200,4 +200,17 @@ impl Device {
         // It is printable ASCII, and fits.
         let _ = self.image.put_value(id, &json!(prefix + &digits[8_usize.saturating_sub(size)..]));
     }
+}
+
+/// No two totals start alike, so that one taken for another shows. An example stands as it is.
+fn own_totals(blueprint: &Blueprint, noise: Noise) -> BTreeMap<PointId, f64> {
+    let free = blueprint
+        .signals
+        .list
+        .iter()
+        .filter(|signal| blueprint.profile().point(signal.point).example.is_none());
+    free.filter_map(|signal| {
+        Some((signal.point, 0.02 * signal.total?.start * noise.fixed("total", signal.point.index() as u64)))
+    })
+    .collect()
 }

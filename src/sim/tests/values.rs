@@ -98,10 +98,10 @@ async fn totals_fall_back_drop_spike_wrap_and_start_again() {
     let serial = growatt.get("serial");
     inject(&mut growatt, "serial-change=after:1s");
     growatt.remember_served();
-    double(&mut growatt, 4, 28);
+    let before = 100.0 * f64::from(double(&mut growatt, 4, 28));
     pass(&mut growatt, 1).await;
     assert_ne!(growatt.get("serial"), serial);
-    assert_eq!((double(&mut growatt, 4, 28), growatt.served(TOTAL)), (0, vec![36e6, 0.0]));
+    assert_eq!((double(&mut growatt, 4, 28), growatt.served(TOTAL)), (0, vec![before, 0.0]));
 }
 
 #[tokio::test(start_paused = true)]
