@@ -20,7 +20,7 @@ impl FromStr for Spec {
         /// A mark within a folder's or a file's name is part of that name.
         fn split(text: &str, mark: char) -> (&str, Option<&str>) {
             match text.rsplit_once(mark) {
-                Some((head, tail)) if !crate::profile::is_path(tail) => (head, Some(tail)),
+                Some((head, tail)) if !tail.contains('/') && !tail.contains(".toml") => (head, Some(tail)),
                 _ => (text, None),
             }
         }

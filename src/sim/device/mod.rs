@@ -17,7 +17,6 @@ use alarms::Alarms;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, civil};
 use orders::Orders;
-pub use requests::Violation;
 use serde_json::json;
 
 use super::image::Image;

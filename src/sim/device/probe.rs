@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use jiff::SignedDuration;
 
-use super::{Device, Setup, Violation};
+use super::requests::Violation;
+use super::{Device, Setup};
 use crate::model::{Behaviour, Moment, Read, Severity, State};
 use crate::profile::{self, Condition, PointId, Reading, Selection, Type};
 use crate::sim::{Blueprint, FaultKind, states};
