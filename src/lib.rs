@@ -7,6 +7,7 @@ mod config;
 mod daemon;
 mod export;
 mod http;
+mod huawei;
 mod inspect;
 mod link;
 mod model;

@@ -1,6 +1,7 @@
 //! One simulated device: its registers, the model behind them, and its faults.
 
 mod alarms;
+mod huawei;
 mod lies;
 mod orders;
 #[cfg(test)]
@@ -87,6 +88,8 @@ pub struct Device {
     held: Option<(State, Moment)>,
     clock_error: SignedDuration,
     serial: u32,
+    /// The descriptions of the devices on its wire, its own first.
+    list: Vec<String>,
     /// A request before this moment comes too soon.
     ready: Moment,
     /// The kinds of violation that have been logged.
@@ -117,6 +120,7 @@ impl Device {
             held: None,
             clock_error: SignedDuration::ZERO,
             serial: (plant.bits("serial", 0) as u32).wrapping_add(place),
+            list: Vec::new(),
             ready: Moment::START,
             logged: Vec::new(),
             #[cfg(test)]

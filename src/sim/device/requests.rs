@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Device;
 use crate::model::{Moment, Read, Table, text};
+use crate::profile::Extension;
 use crate::sim::{Fault, FaultKind};
 
 /// Exception codes (Modbus application protocol 1.1b3, 7).
@@ -82,8 +83,11 @@ impl Device {
 
     /// Every function beyond reading and writing comes here, to be told apart by the profile's
     /// `extensions`. Like the others, it takes and returns what follows the function code.
-    fn extension(&mut self, _function: u8, _data: &[u8]) -> Result<Vec<u8>, Refusal> {
-        Err(Refusal(ILLEGAL_FUNCTION, None))
+    fn extension(&mut self, function: u8, data: &[u8]) -> Result<Vec<u8>, Refusal> {
+        match function {
+            0x2B if self.speaks(Extension::HuaweiDeviceList) => self.identification(data),
+            _ => Err(Refusal(ILLEGAL_FUNCTION, None)),
+        }
     }
 
     /// What holds for the addresses of reads and writes alike.

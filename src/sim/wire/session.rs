@@ -104,6 +104,9 @@ impl Session<'_> {
                 pause: None,
             });
         }
+        if request.pdu.first() == Some(&0x2B) {
+            crate::sim::Device::introduce(&mut bus.devices, request.unit);
+        }
         let Some(pdu) = bus.device(request.unit).and_then(|device| device.answer(&request.pdu)) else {
             return;
         };
