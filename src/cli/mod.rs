@@ -2,11 +2,16 @@
 
 mod check;
 mod demo;
+mod files;
+mod generate;
 mod output;
+mod profile;
 mod read;
 mod run;
 mod session;
 mod simulate;
+mod status;
+mod tables;
 mod target;
 
 use std::io::IsTerminal;
@@ -42,10 +47,20 @@ enum Command {
     Demo(demo::Args),
     /// Validate the site file, and show each link's requests and time budget
     Check(check::Args),
+    /// Show the running daemon's devices, alarms and links
+    Status(status::Args),
     /// Read points or raw registers of a device
     Read(read::Args),
     /// Serve simulated devices on a TCP port or a pseudo-terminal
     Simulate(simulate::Args),
+    /// List, show, check or copy device profiles
+    Profile(profile::Args),
+    /// Print the JSON Schema of site files or profiles, for an editor
+    Schema(generate::SchemaArgs),
+    /// Print a shell's completion script
+    Completions(generate::CompletionsArgs),
+    /// Print or write the manual pages
+    Man(generate::ManArgs),
 }
 
 /// The `--config` flag.
@@ -89,7 +104,12 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Check(args) => check::run(args),
+        Command::Status(args) => status::run(args),
         Command::Read(args) => read::run(args),
+        Command::Profile(args) => profile::run(args),
+        Command::Schema(args) => generate::schema(args),
+        Command::Completions(args) => generate::completions(args),
+        Command::Man(args) => generate::man(args),
         Command::Simulate(args) => simulate::run(args),
     };
     output::flush_diagnostics();

@@ -4,3 +4,4 @@
 
 mod simulate;
 mod support;
+mod tools;
