@@ -1,6 +1,7 @@
 //! The command line. Results go to standard output, and diagnostics to standard error.
 
 mod check;
+mod control;
 mod demo;
 mod files;
 mod generate;
@@ -51,6 +52,8 @@ enum Command {
     Status(status::Args),
     /// Read points or raw registers of a device
     Read(read::Args),
+    /// Start, stop, curtail or set a device that has `control = true`
+    Control(control::Args),
     /// Serve simulated devices on a TCP port or a pseudo-terminal
     Simulate(simulate::Args),
     /// List, show, check or copy device profiles
@@ -97,7 +100,9 @@ impl From<Problem> for Failure {
 }
 
 pub fn main() -> ExitCode {
-    let Cli { command } = Cli::parse();
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    control::shield_negative_values(&mut arguments);
+    let Cli { command } = Cli::parse_from(arguments);
     let is_service = matches!(command, Command::Run(_) | Command::Demo(_) | Command::Simulate(_));
     init_diagnostics(if is_service { LevelFilter::INFO } else { LevelFilter::ERROR });
     let result = match command {
@@ -110,6 +115,7 @@ pub fn main() -> ExitCode {
         Command::Schema(args) => generate::schema(args),
         Command::Completions(args) => generate::completions(args),
         Command::Man(args) => generate::man(args),
+        Command::Control(args) => control::run(args),
         Command::Simulate(args) => simulate::run(args),
     };
     output::flush_diagnostics();

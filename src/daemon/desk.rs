@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use nix::unistd::Uid;
+use nix::unistd::{Uid, User};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -14,23 +14,29 @@ use crate::inspect::{self, ReadRequest};
 use crate::link::Port;
 use crate::poll::{Outlet, Surroundings};
 use crate::store::lock;
+use crate::task::Task;
+use crate::control::{ControlRequest, Controller, Listing};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Request {
     Status,
     Read(ReadRequest),
+    /// What the device of this name can be told.
+    Commands(String),
+    Control(ControlRequest),
 }
 
 impl Request {
     pub fn may_write(&self) -> bool {
-        false
+        matches!(self, Self::Control(_))
     }
 
     /// How long a tool waits for the answer.
     pub fn patience(&self) -> Duration {
         Duration::from_secs(match self {
-            Self::Status => 10,
+            Self::Status | Self::Commands(_) => 10,
+            Self::Control(_) => 10 * 60,
             Self::Read(_) => 30 * 60,
         })
     }
@@ -46,19 +52,26 @@ pub struct Handle {
 
 pub struct Desk {
     outlet: Outlet,
-    state_dir: Option<Arc<StateDir>>,
+    /// `None` without a state directory, where no command could be put on record.
+    controller: Option<Arc<Controller>>,
     handles: Mutex<BTreeMap<String, Handle>>,
 }
 
 impl Desk {
     pub fn new(outlet: Outlet, state_dir: Option<Arc<StateDir>>) -> Self {
-        Self { outlet, state_dir, handles: Mutex::default() }
+        let controller = state_dir.map(|dir| Arc::new(Controller::new(outlet.clone(), dir)));
+        Self { outlet, controller, handles: Mutex::default() }
     }
 
     /// Sets the devices that it answers for.
     pub fn serve(&self, handles: Vec<Handle>) {
         *lock(&self.handles) =
             handles.into_iter().map(|handle| (handle.device.info.name.clone(), handle)).collect();
+    }
+
+    /// Starts a task for each device that has `refresh`.
+    pub fn keep_refreshing(&self) -> Vec<Task> {
+        lock(&self.handles).values().filter_map(|handle| self.controller.as_ref()?.keep_refreshing(handle)).collect()
     }
 
     fn handle(&self, name: &str) -> Result<Handle, String> {
@@ -73,10 +86,28 @@ impl Desk {
     pub async fn answer(&self, request: Request, user: Uid) -> Result<Value, String> {
         match request {
             Request::Status => Ok(json!(crate::http::plant_json(&self.outlet.store))),
+            Request::Commands(device) => Ok(json!(Listing::of(&self.handle(&device)?, self.controller.as_deref()).await)),
+            Request::Control(request) => {
+                let controller = self.controller.as_ref().ok_or("commands need the state directory")?;
+                let user = name_of(user).await;
+                match self.handle(&request.device) {
+                    Ok(handle) => Ok(json!(controller.run(&handle, &request, user).await)),
+                    Err(why) => {
+                        controller.note_stray(&request, user, &why).await;
+                        Err(why)
+                    }
+                }
+            }
             Request::Read(request) => {
                 let Handle { device, port, .. } = self.handle(&request.device)?;
                 inspect::read(&device, &port, &request).await.map(|reply| json!(reply))
             }
         }
     }
+}
+
+/// Looked up on another thread, since the user database may be on the network.
+async fn name_of(user: Uid) -> String {
+    let found = tokio::task::spawn_blocking(move || User::from_uid(user).ok().flatten()).await;
+    found.ok().flatten().map_or_else(|| format!("uid {user}"), |user| user.name)
 }

@@ -27,6 +27,7 @@ use crate::http::{self, Server};
 use crate::model::Clock;
 use crate::poll::Outlet;
 use crate::store::Store;
+use crate::task::Task;
 
 /// How often the state file and the watchdog are looked after.
 const HOUSEKEEPING: Duration = Duration::from_millis(500);
@@ -59,6 +60,7 @@ struct Daemon {
     desk: Arc<Desk>,
     keeper: Keeper,
     sinks: Vec<SinkConfig>,
+    refreshers: Vec<Task>,
 }
 
 /// Runs the site that was loaded from `path` until SIGTERM or SIGINT. `on_ready` is given the URL.
@@ -88,8 +90,7 @@ pub async fn run(path: &Path, site: Site, on_ready: impl FnOnce(&str)) -> Result
         plant,
         desk,
         keeper,
-        sinks: Vec::new(),
-    };
+        sinks: Vec::new(), refreshers: Vec::new() };
     daemon.adopt(site);
     on_ready(&daemon.server.url());
 
@@ -120,6 +121,7 @@ impl Daemon {
         allow_open_files(site.links.len() as u64 + SPARE_FILES);
         self.outlet.sinks.configure(&site.name, &site.sinks);
         self.desk.serve(self.plant.handles());
+        self.refreshers = self.desk.keep_refreshing();
         let summary = format!(
             "polling {} devices on {} links; serving {}",
             site.devices.len(),
@@ -164,6 +166,7 @@ impl Daemon {
     }
 
     async fn stop(mut self) {
+        self.refreshers.clear();
         self.desk.serve(Vec::new());
         self.plant.halt().await;
         drop(self.server);

@@ -6,6 +6,11 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+const MAX_FILE_BYTES: u64 = 256 << 20;
+const KEPT_DAMAGED: u32 = 9;
 /// A command that runs without the daemon owns the directory for about this long.
 const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
 const LOCK_RETRY: Duration = Duration::from_millis(100);
@@ -55,6 +60,32 @@ impl StateDir {
         &self.folder
     }
 
+    /// Makes the files' names last through a power cut.
+    pub fn sync(&self) -> io::Result<()> {
+        self.folder.sync_all()
+    }
+
+    /// Reads a JSON file that has a `version`. One that cannot be used is set aside, with a warning
+    /// that ends in `consequence`.
+    pub fn read_versioned<T: DeserializeOwned>(&self, name: &str, version: u32, consequence: &str) -> Option<T> {
+        let path = self.path.join(name);
+        let parsed = match fs::metadata(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return None,
+            Ok(file) if !file.is_file() || file.len() > MAX_FILE_BYTES => Err("it is not a file of a plausible size".to_owned()),
+            _ => fs::read(&path).map_err(|error| error.to_string()).and_then(|bytes| parse(&bytes, version)),
+        };
+        let set_aside = |why: &String| {
+            let aside = |number: u32| self.path.join(format!("{name}.damaged{number}"));
+            let aside = (1..KEPT_DAMAGED).map(aside).find(|aside| !aside.exists()).unwrap_or_else(|| aside(KEPT_DAMAGED));
+            let kept = match fs::rename(&path, &aside) {
+                Ok(()) => format!("is set aside as {}", aside.display()),
+                Err(error) => format!("cannot be set aside ({error})"),
+            };
+            tracing::warn!("the state file {} is damaged or unusable ({why}) and {kept}; {consequence}", path.display());
+        };
+        parsed.inspect_err(set_aside).ok()
+    }
+
     /// Gives a file that root has made to the directory's owner, so that the daemon can still write it.
     pub fn hand_over(&self, name: &str) -> io::Result<()> {
         let owner = self.folder.metadata()?;
@@ -78,5 +109,17 @@ pub fn write_atomically(dir: &StateDir, name: &str, bytes: &[u8]) -> io::Result<
         return Err(error);
     }
     fs::rename(&draft, dir.path.join(name))?;
-    dir.folder.sync_all()
+    dir.sync()
+}
+
+fn parse<T: DeserializeOwned>(bytes: &[u8], known: u32) -> Result<T, String> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let Versioned { version } = serde_json::from_slice(bytes).map_err(|error| error.to_string())?;
+    if version != known {
+        return Err(format!("it is of version {version}, and this heliogate reads version {known}"));
+    }
+    serde_json::from_slice(bytes).map_err(|error| error.to_string())
 }

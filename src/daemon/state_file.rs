@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
-use std::io::{self, ErrorKind};
+use std::io;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,6 @@ use crate::poll::Memory;
 
 const NAME: &str = "state.json";
 const VERSION: u32 = 1;
-const MAX_BYTES: u64 = 256 << 20;
 /// How many devices that have left the site file are remembered, in case they return.
 const MAX_ABSENT: usize = 1000;
 
@@ -54,44 +53,11 @@ pub fn write(dir: &StateDir, bytes: &[u8]) -> io::Result<()> {
     write_atomically(dir, NAME, bytes)
 }
 
-/// A file that cannot be used is set aside, with a warning.
 pub fn read(dir: &StateDir) -> Recalled {
-    let path = dir.path().join(NAME);
-    let parsed = match fs::metadata(&path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Recalled::default(),
-        Ok(metadata) if !metadata.is_file() || metadata.len() > MAX_BYTES => {
-            Err("it is not a file of a plausible size".to_owned())
-        }
-        _ => fs::read(&path).map_err(|error| error.to_string()).and_then(|bytes| parse(&bytes)),
+    let Some(file) = dir.read_versioned::<StateFile>(NAME, VERSION, "totals and alarms start afresh") else {
+        return Recalled::default();
     };
-    parsed.unwrap_or_else(|why| {
-        let aside = (1..10)
-            .map(|number| path.with_extension(format!("json.damaged{number}")))
-            .find(|aside| !aside.exists());
-        let aside = aside.unwrap_or_else(|| path.with_extension("json.damaged9"));
-        let kept = fs::rename(&path, &aside).map_or_else(
-            |error| format!("cannot be set aside ({error})"),
-            |()| format!("is set aside as {}", aside.display()),
-        );
-        tracing::warn!(
-            "the state file {} is damaged or unusable ({why}) and {kept}; totals and alarms start afresh",
-            path.display()
-        );
-        Recalled::default()
-    })
-}
-
-fn parse(bytes: &[u8]) -> Result<Recalled, String> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: u32,
-    }
-    let Versioned { version } = serde_json::from_slice(bytes).map_err(|error| error.to_string())?;
-    if version != VERSION {
-        return Err(format!("it is of version {version}, and this heliogate reads version {VERSION}"));
-    }
-    let file: StateFile = serde_json::from_slice(bytes).map_err(|error| error.to_string())?;
-    Ok(Recalled { after_power_cut: file.boot.is_empty() || file.boot != boot(), devices: file.devices })
+    Recalled { after_power_cut: file.boot.is_empty() || file.boot != boot(), devices: file.devices }
 }
 
 #[cfg(test)]

@@ -107,6 +107,11 @@ impl Port {
         self.ticket.shared.settings.medium
     }
 
+    /// The address or the path of its link.
+    pub fn endpoint(&self) -> &str {
+        &self.ticket.shared.entry.endpoint
+    }
+
     pub fn clock(&self) -> &Clock {
         &self.ticket.shared.clock
     }

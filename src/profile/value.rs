@@ -30,6 +30,15 @@ impl Encoding {
         }
     }
 
+    /// What [`Self::value`] gave, for a person: with its unit, and without quotes.
+    pub fn display(&self, value: &Value) -> String {
+        match value {
+            Value::Null => "no value".to_owned(),
+            Value::String(text) => text.clone(),
+            value => format!("{value} {}", self.unit_symbol()).trim_end().to_owned(),
+        }
+    }
+
     /// A number as text for a label: by its name, or else in digits.
     pub fn label(&self, reading: &Reading, variant: Option<VariantId>) -> Option<String> {
         let name = reading.integer().and_then(|raw| self.names.as_ref()?.get(&raw));
