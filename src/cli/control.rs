@@ -45,15 +45,18 @@ pub fn shield_negative_values(arguments: &mut [std::ffi::OsString]) {
     }
     for argument in arguments {
         let value = argument.to_str().and_then(|text| text.strip_prefix('-'));
-        if let Some(value) = value.filter(|value| value.starts_with(|c: char| c.is_ascii_digit() || c == '.')) {
+        if let Some(value) = value.filter(|value| value.starts_with(|c: char| c.is_ascii_digit() || c == '.'))
+        {
             *argument = format!("{MINUS}{value}").into();
         }
     }
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
-    let unshield = |word: &String| word.strip_prefix(MINUS).map_or_else(|| word.clone(), |value| format!("-{value}"));
-    let (device, words): (_, Vec<String>) = (unshield(&args.device), args.words.iter().map(unshield).collect());
+    let unshield =
+        |word: &String| word.strip_prefix(MINUS).map_or_else(|| word.clone(), |value| format!("-{value}"));
+    let (device, words): (_, Vec<String>) =
+        (unshield(&args.device), args.words.iter().map(unshield).collect());
     block_on(async {
         let session = Session::open(&args.site.config, &device, !words.is_empty()).await?;
         if words.is_empty() {
@@ -61,7 +64,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
             return if args.json { output::print_json(&listing) } else { output::print(list(&listing)) };
         }
         let Args { dry_run, reset_others, allow_critical, .. } = args;
-        let request = ControlRequest { device, words, dry_run, reset_others, allow_critical, issued: Timestamp::now() };
+        let request =
+            ControlRequest { device, words, dry_run, reset_others, allow_critical, issued: Timestamp::now() };
         let reply: ControlReply = session.ask(Request::Control(request)).await?;
         let (outcome, report) = (reply.report.outcome, &reply.report);
         let verdict = format!("{}: {}: {}", reply.device, outcome.as_str().replace('_', " "), report.detail);
@@ -78,13 +82,30 @@ pub fn run(args: Args) -> Result<(), Failure> {
 fn list(listing: &Listing) -> String {
     let Listing { device, profile, .. } = listing;
     let mut rows: Vec<[String; 2]> = (listing.commands.iter())
-        .map(|offer| [format!("  {}", offer.usage), format!("writes {}{}", offer.points.join(", "), if offer.blocked.is_some() { " (see below)" } else { "" })])
+        .map(|offer| {
+            [
+                format!("  {}", offer.usage),
+                format!(
+                    "writes {}{}",
+                    offer.points.join(", "),
+                    if offer.blocked.is_some() { " (see below)" } else { "" }
+                ),
+            ]
+        })
         .collect();
     if listing.settable_points > 0 {
-        rows.push(["  set POINT VALUE".to_owned(), format!("{} points; `heliogate profile show {profile}` lists them", listing.settable_points)]);
+        rows.push([
+            "  set POINT VALUE".to_owned(),
+            format!("{} points; `heliogate profile show {profile}` lists them", listing.settable_points),
+        ]);
     }
-    let mut text = if rows.is_empty() { format!("{device} ({profile}) has no commands") } else { format!("{device} ({profile}):\n{}", output::table(rows)) };
-    let blocked: Vec<_> = listing.commands.iter().filter_map(|offer| Some((&*offer.name, offer.blocked.as_ref()?))).collect();
+    let mut text = if rows.is_empty() {
+        format!("{device} ({profile}) has no commands")
+    } else {
+        format!("{device} ({profile}):\n{}", output::table(rows))
+    };
+    let blocked: Vec<_> =
+        listing.commands.iter().filter_map(|offer| Some((&*offer.name, offer.blocked.as_ref()?))).collect();
     for alike in blocked.chunk_by(|a, b| a.1 == b.1) {
         let names: Vec<&str> = alike.iter().map(|(name, _)| *name).collect();
         text += &format!("\n\nRefused for now, {}: {}.", names.join(" and "), alike[0].1);

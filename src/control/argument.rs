@@ -16,13 +16,17 @@ impl Amount {
         let split = typed.find(|c: char| !c.is_ascii_digit() && !"+-.".contains(c)).unwrap_or(typed.len());
         let (digits, symbol) = typed.split_at(split);
         if symbol.starts_with(',') {
-            return Err(format!("`{shown}` has a comma; write decimals with a point, and thousands with nothing"));
+            return Err(format!(
+                "`{shown}` has a comma; write decimals with a point, and thousands with nothing"
+            ));
         }
         let number = digits.parse().ok().filter(|number: &f64| number.is_finite());
         let number = number.ok_or_else(|| format!("`{shown}` is not a number"))?;
         let unit = match symbol.trim() {
             "" => None,
-            symbol => Some(Unit::parse(symbol).ok_or_else(|| format!("`{shown}` has an unknown unit; write it like 50kW, -12kvar or 60%"))?),
+            symbol => Some(Unit::parse(symbol).ok_or_else(|| {
+                format!("`{shown}` has an unknown unit; write it like 50kW, -12kvar or 60%")
+            })?),
         };
         Ok(Self { number, unit })
     }

@@ -29,12 +29,20 @@ impl Audit {
 
     /// A line of this kind with none after it means that the gateway died in between.
     pub async fn record_intent(&self, device: &str, report: &CommandReport) -> io::Result<()> {
-        self.append("command_sending", device, json!({ "command": report.command, "user": report.user, "writes": report.writes })).await
+        self.append(
+            "command_sending",
+            device,
+            json!({ "command": report.command, "user": report.user, "writes": report.writes }),
+        )
+        .await
     }
 
     pub async fn record_outcome(&self, device: &str, report: &CommandReport) {
         if let Err(error) = self.append("command", device, json!(report)).await {
-            tracing::error!("{device}: the outcome of `{}` is not in the audit file: {error}", report.command);
+            tracing::error!(
+                "{device}: the outcome of `{}` is not in the audit file: {error}",
+                report.command
+            );
         }
     }
 
@@ -51,7 +59,8 @@ impl Audit {
 }
 
 fn append(dir: &StateDir, line: &[u8]) -> io::Result<()> {
-    let numbered = |number: u32| dir.path().join(if number == 0 { NAME.to_owned() } else { format!("{NAME}.{number}") });
+    let numbered =
+        |number: u32| dir.path().join(if number == 0 { NAME.to_owned() } else { format!("{NAME}.{number}") });
     if numbered(0).metadata().is_ok_and(|file| file.len() >= ROTATE_AT) {
         for number in (0..KEPT_FILES).rev().filter(|&number| numbered(number).exists()) {
             std::fs::rename(numbered(number), numbered(number + 1))?;

@@ -79,7 +79,12 @@ impl Progress {
 
 impl Controller {
     pub fn new(outlet: Outlet, dir: Arc<StateDir>) -> Self {
-        Self { audit: Audit::new(dir.clone(), outlet.store.clone()), setpoints: Setpoints::new(dir), outlet, turns: Mutex::default() }
+        Self {
+            audit: Audit::new(dir.clone(), outlet.store.clone()),
+            setpoints: Setpoints::new(dir),
+            outlet,
+            turns: Mutex::default(),
+        }
     }
 
     pub async fn run(&self, handle: &Handle, request: &ControlRequest, user: String) -> ControlReply {
@@ -90,16 +95,23 @@ impl Controller {
             let expires = expiry(handle, request.issued)?;
             let turn = self.turn_of(&request.device);
             let _turn = tokio::time::timeout_at(handle.port.clock().instant(expires), turn.lock()).await;
-            let _turn = _turn.map_err(|_| "another command to this device is still under way; nothing was sent")?;
+            let _turn =
+                _turn.map_err(|_| "another command to this device is still under way; nothing was sent")?;
             let (steps, note) = self.prepare(handle, request, expires).await?;
             let shown = |bytes: &[u8]| if secret { "(secret)".to_owned() } else { text::hex(bytes) };
             report.writes = steps.iter().map(|step| shown(&step.pdu)).collect();
             frames = steps.iter().map(|step| shown(&frame(handle, &step.pdu))).collect();
             let mut progress = if request.dry_run {
-                Progress { outcome: CommandOutcome::DryRun, detail: format!("would write {}", writes::describe(&steps)), done: 0 }
+                Progress {
+                    outcome: CommandOutcome::DryRun,
+                    detail: format!("would write {}", writes::describe(&steps)),
+                    done: 0,
+                }
             } else {
                 let recorded = self.audit.record_intent(&request.device, &report).await;
-                recorded.map_err(|error| format!("nothing was sent, since the audit file cannot be written: {error}"))?;
+                recorded.map_err(|error| {
+                    format!("nothing was sent, since the audit file cannot be written: {error}")
+                })?;
                 send::send(handle, &steps, expires, &self.setpoints).await
             };
             progress.detail.push_str(&note);
@@ -120,10 +132,18 @@ impl Controller {
     }
 
     /// The writes that a request comes to, and what its user should know about them.
-    async fn prepare(&self, handle: &Handle, request: &ControlRequest, expires: Moment) -> Result<(Vec<Step>, String), String> {
+    async fn prepare(
+        &self,
+        handle: &Handle,
+        request: &ControlRequest,
+        expires: Moment,
+    ) -> Result<(Vec<Step>, String), String> {
         let device = &handle.device;
         if !device.seat.may_write {
-            return Err(format!("{} is not written to: its entry in the site file lacks `control = true`", device.info.name));
+            return Err(format!(
+                "{} is not written to: its entry in the site file lacks `control = true`",
+                device.info.name
+            ));
         }
         let intent = Intent::understand(&request.words, device, request.allow_critical)?;
         writes::prepare(&intent, handle, request.reset_others, expires, &self.setpoints).await
@@ -150,7 +170,14 @@ fn blank_report(request: &ControlRequest, secret: bool, user: String) -> Command
     let flags = [(request.reset_others, "--reset-others"), (request.allow_critical, "--allow-critical")];
     words.extend(flags.into_iter().filter_map(|(given, flag)| given.then_some(flag)));
     let command = shortened(&words.join(" "));
-    CommandReport { command, user, outcome: CommandOutcome::Refused, detail: String::new(), writes: Vec::new(), writes_done: 0 }
+    CommandReport {
+        command,
+        user,
+        outcome: CommandOutcome::Refused,
+        detail: String::new(),
+        writes: Vec::new(),
+        writes_done: 0,
+    }
 }
 
 fn shortened(text: &str) -> String {
@@ -164,7 +191,8 @@ fn lifetime(handle: &Handle) -> Duration {
 fn expiry(handle: &Handle, issued: Timestamp) -> Result<Moment, String> {
     let now = handle.port.clock().now();
     let left = lifetime(handle).checked_sub(now.wall.duration_since(issued).unsigned_abs());
-    left.map(|left| now.mono + left).ok_or_else(|| "the command expired before the daemon saw it; nothing was sent".to_owned())
+    left.map(|left| now.mono + left)
+        .ok_or_else(|| "the command expired before the daemon saw it; nothing was sent".to_owned())
 }
 
 /// As it goes on the wire, with 0 for a TCP frame's transaction number.

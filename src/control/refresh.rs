@@ -19,7 +19,8 @@ impl Controller {
     }
 
     async fn refresh_forever(&self, handle: &Handle, interval: Duration) {
-        let blocks: Vec<Read> = handle.device.profile().groups.iter().filter_map(|group| group.remembered).collect();
+        let blocks: Vec<Read> =
+            handle.device.profile().groups.iter().filter_map(|group| group.remembered).collect();
         let mut last: Vec<Option<CommandReport>> = vec![None; blocks.len()];
         let mut ticks = tokio::time::interval(interval);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -30,7 +31,10 @@ impl Controller {
             for (block, last) in blocks.iter().zip(&mut last) {
                 let report = self.refresh(handle, *block, last.as_ref()).await;
                 // Only a change is put on record: a line every few seconds would bury the commands.
-                if last.as_ref().is_none_or(|last| (last.outcome, &last.writes) != (report.outcome, &report.writes)) {
+                if last
+                    .as_ref()
+                    .is_none_or(|last| (last.outcome, &last.writes) != (report.outcome, &report.writes))
+                {
                     self.conclude(handle, &report).await;
                 }
                 *last = Some(report);
@@ -50,7 +54,10 @@ impl Controller {
         let attempt = async {
             let refused = |why: String| (CommandOutcome::Refused, why);
             let [words] = &self.setpoints.candidates(handle, block).await[..] else {
-                return Err(refused("the setpoints are not known, so nothing is refreshed until a command settles them".to_owned()));
+                return Err(refused(
+                    "the setpoints are not known, so nothing is refreshed until a command settles them"
+                        .to_owned(),
+                ));
             };
             let pdu = writes::request(block, words, handle.device.profile()).map_err(refused)?;
             report.writes = vec![text::hex(&pdu)];
@@ -67,7 +74,9 @@ impl Controller {
         };
         let result = attempt.await;
         report.writes_done = usize::from(result.is_ok());
-        (report.outcome, report.detail) = result.err().unwrap_or((CommandOutcome::Acknowledged, "the setpoints are being sent again".to_owned()));
+        (report.outcome, report.detail) = result
+            .err()
+            .unwrap_or((CommandOutcome::Acknowledged, "the setpoints are being sent again".to_owned()));
         report
     }
 }

@@ -29,7 +29,9 @@ pub async fn send(handle: &Handle, steps: &[Step], mut expires: Moment, setpoint
     for (index, step) in steps.iter().enumerate() {
         let (outcome, why, acknowledged) = match write(handle, step, expires, setpoints).await {
             Ok(()) => match read_back(handle, step, READ_BACKS).await {
-                Shown::Other(found) => (CommandOutcome::Unknown, format!("the device acknowledged it, but shows {found}"), true),
+                Shown::Other(found) => {
+                    (CommandOutcome::Unknown, format!("the device acknowledged it, but shows {found}"), true)
+                }
                 shown => {
                     all_confirmed &= matches!(shown, Shown::Same);
                     expires = handle.port.clock().mono() + lifetime(handle);
@@ -42,7 +44,11 @@ pub async fn send(handle: &Handle, steps: &[Step], mut expires: Moment, setpoint
                     Shown::Other(found) => format!("; the device shows {found} now"),
                     Shown::Nothing => String::new(),
                 };
-                (CommandOutcome::Unknown, format!("{why}. It may have been carried out, and is not sent again{seen}"), false)
+                (
+                    CommandOutcome::Unknown,
+                    format!("{why}. It may have been carried out, and is not sent again{seen}"),
+                    false,
+                )
             }
             Err((outcome, why)) => (outcome, why, false),
         };
@@ -51,22 +57,39 @@ pub async fn send(handle: &Handle, steps: &[Step], mut expires: Moment, setpoint
         if steps.len() > 1 {
             detail = format!("write {} of {}, {detail}", index + 1, steps.len());
         }
-        for (label, sets) in [("Written before it", done), ("Not sent", rest)].into_iter().filter(|(_, sets)| !sets.is_empty()) {
+        for (label, sets) in
+            [("Written before it", done), ("Not sent", rest)].into_iter().filter(|(_, sets)| !sets.is_empty())
+        {
             detail = format!("{detail}. {label}: {sets}");
         }
         return Progress { outcome, detail, done: index + usize::from(acknowledged) };
     }
-    let (outcome, how) = if all_confirmed { (CommandOutcome::Confirmed, "read back") } else { (CommandOutcome::Acknowledged, "not read back") };
+    let (outcome, how) = if all_confirmed {
+        (CommandOutcome::Confirmed, "read back")
+    } else {
+        (CommandOutcome::Acknowledged, "not read back")
+    };
     Progress { outcome, detail: format!("wrote {}; {how}", describe(steps)), done: steps.len() }
 }
 
-async fn write(handle: &Handle, step: &Step, expires: Moment, setpoints: &Setpoints) -> Result<(), (CommandOutcome, String)> {
+async fn write(
+    handle: &Handle,
+    step: &Step,
+    expires: Moment,
+    setpoints: &Setpoints,
+) -> Result<(), (CommandOutcome, String)> {
     let before = setpoints.candidates(handle, step.place).await;
     if let Some(words) = &step.remember {
         // Until the answer comes, the device may hold either. Where nothing was known, it stays so.
-        let either = if before.is_empty() || before.contains(words) { before.clone() } else { [&before[..], std::slice::from_ref(words)].concat() };
+        let either = if before.is_empty() || before.contains(words) {
+            before.clone()
+        } else {
+            [&before[..], std::slice::from_ref(words)].concat()
+        };
         let kept = setpoints.store(handle, step.place, either).await;
-        kept.map_err(|error| (CommandOutcome::Refused, format!("not sent, since the setpoints cannot be kept: {error}")))?;
+        kept.map_err(|error| {
+            (CommandOutcome::Refused, format!("not sent, since the setpoints cannot be kept: {error}"))
+        })?;
     }
     let result = handle.port.submit(step.pdu.clone(), Priority::Command { expires }).await;
     let result = result.map(drop).map_err(|error| (outcome_of(&error), explain(&error, handle)));
@@ -76,7 +99,10 @@ async fn write(handle: &Handle, step: &Step, expires: Moment, setpoints: &Setpoi
         _ => return result,
     };
     if let Err(error) = setpoints.store(handle, step.place, now_known).await {
-        tracing::warn!("{}: its setpoints cannot be kept, and may be unknown after a restart: {error}", handle.device.info.name);
+        tracing::warn!(
+            "{}: its setpoints cannot be kept, and may be unknown after a restart: {error}",
+            handle.device.info.name
+        );
     }
     result
 }
@@ -103,7 +129,11 @@ async fn read_back(handle: &Handle, step: &Step, tries: u32) -> Shown {
     let (profile, clock) = (handle.device.profile(), handle.port.clock());
     let points: Vec<&Point> = step.sets.iter().map(|(id, _)| profile.point(*id)).collect();
     // Where the written place is part of a longer value, the whole of that is read.
-    let place = points.iter().map(|point| point.extent).find(|extent| extent.contains(step.place)).unwrap_or(step.place);
+    let place = points
+        .iter()
+        .map(|point| point.extent)
+        .find(|extent| extent.contains(step.place))
+        .unwrap_or(step.place);
     if !points.iter().all(|point| point.writing.read_back) {
         return Shown::Nothing;
     }
@@ -112,13 +142,20 @@ async fn read_back(handle: &Handle, step: &Step, tries: u32) -> Shown {
         if attempt > 0 {
             tokio::time::sleep(READ_BACK_PAUSE).await;
         }
-        let Ok(words) = handle.port.read(place, Priority::Command { expires: clock.mono() + lifetime(handle) }).await else { break };
+        let Ok(words) =
+            handle.port.read(place, Priority::Command { expires: clock.mono() + lifetime(handle) }).await
+        else {
+            break;
+        };
         let tolerance = CLOCK_TOLERANCE + (clock.mono() - written_at);
         let differing = points.iter().find_map(|point| {
-            let (sent, found) = (step.place.slice(&step.words, point.place)?, place.slice(&words, point.place)?);
+            let (sent, found) =
+                (step.place.slice(&step.words, point.place)?, place.slice(&words, point.place)?);
             let value = |words| point.encoding.value(words, step.variant);
             let same = match (point.encoding.codec.decode(sent), point.encoding.codec.decode(found)) {
-                (Reading::Time(sent), Reading::Time(found)) => found.duration_since(sent).unsigned_abs() <= tolerance,
+                (Reading::Time(sent), Reading::Time(found)) => {
+                    found.duration_since(sent).unsigned_abs() <= tolerance
+                }
                 _ => value(sent) == value(found),
             };
             (!same).then(|| point.encoding.display(&value(found)))

@@ -48,7 +48,12 @@ pub struct Setpoints {
 
 fn owner(handle: &Handle, place: Read) -> Owner {
     let info = &handle.device.info;
-    Owner { endpoint: handle.port.endpoint().to_owned(), unit: info.unit, profile: info.profile.clone(), place }
+    Owner {
+        endpoint: handle.port.endpoint().to_owned(),
+        unit: info.unit,
+        profile: info.profile.clone(),
+        place,
+    }
 }
 
 impl Setpoints {
@@ -63,7 +68,8 @@ impl Setpoints {
         }
         let (mut blocks, owner) = (self.blocks.lock().await, owner(handle, place));
         let found = self.loaded(&mut blocks).await.iter().find(|block| block.owner == owner);
-        let sound = |block: &&Block| block.candidates.iter().all(|words| words.len() == usize::from(place.count));
+        let sound =
+            |block: &&Block| block.candidates.iter().all(|words| words.len() == usize::from(place.count));
         found.filter(sound).map(|block| block.candidates.clone()).unwrap_or_default()
     }
 
@@ -76,8 +82,12 @@ impl Setpoints {
         }
         blocks.retain(|block| block.owner != owner);
         blocks.drain(..blocks.len().saturating_sub(MAX_BLOCKS - 1));
-        blocks.extend((1..=MAX_CANDIDATES).contains(&candidates.len()).then_some(Block { owner, candidates }));
-        let (dir, bytes) = (self.dir.clone(), serde_json::to_vec(&SetpointsFile { version: VERSION, blocks: blocks.clone() })?);
+        blocks
+            .extend((1..=MAX_CANDIDATES).contains(&candidates.len()).then_some(Block { owner, candidates }));
+        let (dir, bytes) = (
+            self.dir.clone(),
+            serde_json::to_vec(&SetpointsFile { version: VERSION, blocks: blocks.clone() })?,
+        );
         tokio::task::spawn_blocking(move || write_atomically(&dir, NAME, &bytes)).await??;
         *guard = Some(blocks);
         Ok(())

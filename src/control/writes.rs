@@ -39,30 +39,45 @@ struct Change {
 }
 
 /// Returns the steps, and a note on any value that was rounded.
-pub async fn prepare(intent: &Intent, handle: &Handle, reset_others: bool, expires: Moment, setpoints: &Setpoints) -> Result<(Vec<Step>, String), String> {
+pub async fn prepare(
+    intent: &Intent,
+    handle: &Handle,
+    reset_others: bool,
+    expires: Moment,
+    setpoints: &Setpoints,
+) -> Result<(Vec<Step>, String), String> {
     let (device, profile) = (&handle.device, &**handle.device.profile());
     let needed = needed_points(intent, profile, device.variant.is_none());
-    let fetched = fetch(&device.planner, &handle.port, device.variant, &needed, Priority::Command { expires }).await;
+    let fetched =
+        fetch(&device.planner, &handle.port, device.variant, &needed, Priority::Command { expires }).await;
     if let Some(error) = &fetched.gave_up {
-        return Err(format!("nothing was sent, since the device could not be read first: {}", error.explain(&profile.limits.exceptions)));
+        return Err(format!(
+            "nothing was sent, since the device could not be read first: {}",
+            error.explain(&profile.limits.exceptions)
+        ));
     }
     let mut context = Context { profile, fetched, intent, handle, note: String::new() };
     let mut changes: Vec<Change> = Vec::new();
     for (id, wanted) in &intent.changes {
-        let change = context.change(*id, wanted, &changes).map_err(|why| format!("{}: {why}", profile.point(*id).name))?;
+        let change = context
+            .change(*id, wanted, &changes)
+            .map_err(|why| format!("{}: {why}", profile.point(*id).name))?;
         changes.push(change);
     }
     let block_of = |change: &Change| profile.groups[profile.point(change.id).group].remembered;
     let follows = |a: &Change, b: &Change| {
         let (a, b) = (profile.point(a.id).place, profile.point(b.id).place);
-        (a.table, b.table) == (Table::Coil, Table::Coil) && a.end() == u32::from(b.address) && profile.limits.has_function(15)
+        (a.table, b.table) == (Table::Coil, Table::Coil)
+            && a.end() == u32::from(b.address)
+            && profile.limits.has_function(15)
     };
     let mut steps = Vec::new();
     for run in changes.chunk_by(|a, b| block_of(a).is_some() && block_of(a) == block_of(b) || follows(a, b)) {
         let (place, words, remember) = match block_of(&run[0]) {
             Some(block) => {
                 let known = setpoints.candidates(handle, block).await;
-                let (words, remember) = whole_block(block, run, &known, reset_others, intent.standalone, profile)?;
+                let (words, remember) =
+                    whole_block(block, run, &known, reset_others, intent.standalone, profile)?;
                 (block, words, remember)
             }
             None => {
@@ -71,7 +86,14 @@ pub async fn prepare(intent: &Intent, handle: &Handle, reset_others: bool, expir
             }
         };
         let sets = run.iter().map(|change| (change.id, change.shown.clone())).collect();
-        steps.push(Step { pdu: request(place, &words, profile)?, place, words, sets, variant: context.fetched.readings.variant(), remember });
+        steps.push(Step {
+            pdu: request(place, &words, profile)?,
+            place,
+            words,
+            sets,
+            variant: context.fetched.readings.variant(),
+            remember,
+        });
     }
     Ok((steps, context.note))
 }
@@ -81,23 +103,38 @@ pub fn request(place: Read, words: &[u16], profile: &Profile) -> Result<Vec<u8>,
     let (address, has) = (place.address, |function| profile.limits.has_function(function));
     let request = match (place.table, words) {
         (Table::Coil, [bit]) if has(5) => Some(Request::WriteSingleCoil(address, *bit != 0)),
-        (Table::Coil, _) if has(15) => Some(Request::WriteMultipleCoils(address, words.iter().map(|bit| *bit != 0).collect())),
+        (Table::Coil, _) if has(15) => {
+            Some(Request::WriteMultipleCoils(address, words.iter().map(|bit| *bit != 0).collect()))
+        }
         (Table::Holding, [word]) if has(6) => Some(Request::WriteSingleRegister(address, *word)),
         (Table::Holding, _) if has(16) => Some(Request::WriteMultipleRegisters(address, words.into())),
         _ => None,
     };
-    request.as_ref().and_then(pdu::write).ok_or_else(|| format!("the device has no function that writes {place} in one request"))
+    request
+        .as_ref()
+        .and_then(pdu::write)
+        .ok_or_else(|| format!("the device has no function that writes {place} in one request"))
 }
 
 /// The words to send for a remembered group, and those to remember.
-fn whole_block(block: Read, changes: &[Change], known: &[Vec<u16>], reset_others: bool, standalone: bool, profile: &Profile) -> Result<(Vec<u16>, Option<Vec<u16>>), String> {
+fn whole_block(
+    block: Read,
+    changes: &[Change],
+    known: &[Vec<u16>],
+    reset_others: bool,
+    standalone: bool,
+    profile: &Profile,
+) -> Result<(Vec<u16>, Option<Vec<u16>>), String> {
     let put = |words: &mut Vec<u16>, place: Read, own: &[u16]| {
         let start = usize::from(place.address - block.address);
         words.splice(start..start + own.len(), own.iter().copied());
     };
     let idle = |mut words: Vec<u16>| {
-        for point in profile.points.iter().filter(|point| point.is_writable() && block.contains(point.place)) {
-            point.writing.idle.inspect(|idle| put(&mut words, point.place, &point.encoding.codec.encode((*idle).into(), &[])));
+        for point in profile.points.iter().filter(|point| point.is_writable() && block.contains(point.place))
+        {
+            point.writing.idle.inspect(|idle| {
+                put(&mut words, point.place, &point.encoding.codec.encode((*idle).into(), &[]))
+            });
         }
         words
     };
@@ -130,7 +167,9 @@ fn needed_points(intent: &Intent, profile: &Profile, variant_is_open: bool) -> V
     let mut needed = Vec::new();
     for (id, wanted) in &intent.changes {
         let point = profile.point(*id);
-        needed.extend([point.writing.limit, point.writing.floor].into_iter().flatten().map(|limit| limit.point));
+        needed.extend(
+            [point.writing.limit, point.writing.floor].into_iter().flatten().map(|limit| limit.point),
+        );
         needed.extend(field_limits(point, profile).map(|(_, _, limit)| limit.point));
         needed.extend(point.conditions().flat_map(Condition::points));
         needed.extend(point.encoding.codec.field.map(|_| *id));
@@ -146,14 +185,19 @@ fn needed_points(intent: &Intent, profile: &Profile, variant_is_open: bool) -> V
 
 /// Whether a power is to be written as a share, or a share as a power.
 fn needs_rating(amount: Amount, point: &Point) -> bool {
-    amount.unit.is_some() && amount.dimension() != point.encoding.unit.map_or(Dimension::Ratio, |unit| unit.dimension)
+    amount.unit.is_some()
+        && amount.dimension() != point.encoding.unit.map_or(Dimension::Ratio, |unit| unit.dimension)
 }
 
 /// The fields of a structure that have a limit, each with the factor of its unit.
 fn field_limits<'a>(point: &'a Point, profile: &'a Profile) -> impl Iterator<Item = (&'a str, f64, Limit)> {
     point.encoding.structure.iter().flat_map(|structure| &structure.fields).filter_map(|field| {
         let (name, times) = field.limit.as_ref()?;
-        Some((&*field.name, field.encoding.unit_factor(), Limit { point: profile.find(name).ok()?, times: *times }))
+        Some((
+            &*field.name,
+            field.encoding.unit_factor(),
+            Limit { point: profile.find(name).ok()?, times: *times },
+        ))
     })
 }
 
@@ -177,21 +221,36 @@ impl Context<'_> {
         }
         let value = match wanted {
             Wanted::Value(value) => value.clone(),
-            Wanted::Argument { amount, times, plus } => tidy(self.converted(*amount, point)? * times + plus).into(),
-            Wanted::Limit => tidy(self.bound(point.writing.limit.ok_or("it has no limit")?)? / encoding.unit_factor()).into(),
+            Wanted::Argument { amount, times, plus } => {
+                tidy(self.converted(*amount, point)? * times + plus).into()
+            }
+            Wanted::Limit => {
+                tidy(self.bound(point.writing.limit.ok_or("it has no limit")?)? / encoding.unit_factor())
+                    .into()
+            }
             Wanted::Time { to_the_minute } => {
                 let now: Timestamp = self.handle.port.clock().now().wall;
-                let now = now.round(if *to_the_minute { Unit::Minute } else { Unit::Second }).map_err(|error| error.to_string())?;
+                let now = now
+                    .round(if *to_the_minute { Unit::Minute } else { Unit::Second })
+                    .map_err(|error| error.to_string())?;
                 encoding.device_time(now, &self.handle.surroundings.zone).to_string().into()
             }
         };
         let around = match earlier.iter().rfind(|change| self.profile.point(change.id).place == point.place) {
             _ if encoding.codec.field.is_none() => &[][..],
             Some(change) => &change.words,
-            None => self.fetched.words(id).map_err(|missing| format!("the rest of its register could not be read: {}", missing.explain(self.profile)))?,
+            None => self.fetched.words(id).map_err(|missing| {
+                format!("the rest of its register could not be read: {}", missing.explain(self.profile))
+            })?,
         };
         if let Some(number) = value.as_f64() {
-            self.check_bounds(number, encoding.unit_factor(), encoding.unit_symbol(), point.writing.limit, point.writing.floor)?;
+            self.check_bounds(
+                number,
+                encoding.unit_factor(),
+                encoding.unit_symbol(),
+                point.writing.limit,
+                point.writing.floor,
+            )?;
         }
         let words = encoding.encode(&value, variant, around)?;
         let written = encoding.value(&words, variant);
@@ -222,15 +281,27 @@ impl Context<'_> {
             Some(point) => self.bound(Limit { point, times: 1.0 })?,
             None => self.profile.rated_power.ok_or("the device's rated power is not known")?,
         };
-        let base = if amount.dimension() == Dimension::Ratio { amount.in_base_unit() * rating } else { amount.in_base_unit() / rating };
+        let base = if amount.dimension() == Dimension::Ratio {
+            amount.in_base_unit() * rating
+        } else {
+            amount.in_base_unit() / rating
+        };
         let (exact, variant) = (tidy(base / factor), self.fetched.readings.variant());
-        let Some(scale) = point.encoding.vendor_scale(variant).filter(|_| point.encoding.codec.kind.is_integer()) else { return Ok(exact) };
+        let Some(scale) =
+            point.encoding.vendor_scale(variant).filter(|_| point.encoding.codec.kind.is_integer())
+        else {
+            return Ok(exact);
+        };
         let rounded = scale.apply(tidy(scale.invert(exact)).trunc());
         if rounded == exact {
             return Ok(exact);
         }
         // What is out of range must not be rounded into it.
-        point.encoding.encode_number(scale.apply(tidy(scale.invert(exact)).abs().ceil().copysign(exact)), variant, &[])?;
+        point.encoding.encode_number(
+            scale.apply(tidy(scale.invert(exact)).abs().ceil().copysign(exact)),
+            variant,
+            &[],
+        )?;
         self.check_bounds(exact, factor, point.encoding.unit_symbol(), point.writing.limit, None)?;
         let symbol = amount.unit.map_or("", |unit| unit.symbol);
         self.note = format!(" (the register's steps make it {:.4}{symbol})", amount.number * rounded / exact);
@@ -242,19 +313,37 @@ impl Context<'_> {
         let name = &self.profile.point(point).name;
         let found = self.fetched.readings.in_base_unit(point).filter(|value| *value > 0.0);
         found.map(|value| tidy(value * times)).ok_or_else(|| match self.fetched.words(point) {
-            Ok(_) | Err(Missing::NotFitted) => format!("it is checked against `{name}`, for which the device has no value"),
-            Err(missing) => format!("it is checked against `{name}`, which could not be read: {}", missing.explain(self.profile)),
+            Ok(_) | Err(Missing::NotFitted) => {
+                format!("it is checked against `{name}`, for which the device has no value")
+            }
+            Err(missing) => format!(
+                "it is checked against `{name}`, which could not be read: {}",
+                missing.explain(self.profile)
+            ),
         })
     }
 
-    fn check_bounds(&self, number: f64, factor: f64, unit: &str, limit: Option<Limit>, floor: Option<Limit>) -> Result<(), String> {
+    fn check_bounds(
+        &self,
+        number: f64,
+        factor: f64,
+        unit: &str,
+        limit: Option<Limit>,
+        floor: Option<Limit>,
+    ) -> Result<(), String> {
         let size = tidy(number.abs() * factor);
-        for (bound, breach, word) in [(limit, std::cmp::Ordering::Greater, "most"), (floor, std::cmp::Ordering::Less, "least")] {
+        for (bound, breach, word) in
+            [(limit, std::cmp::Ordering::Greater, "most"), (floor, std::cmp::Ordering::Less, "least")]
+        {
             let Some(bound) = bound else { continue };
             let allowed = self.bound(bound)?;
             if size.partial_cmp(&allowed).is_none_or(|order| order == breach) {
-                let (name, allowed) = (&self.profile.point(bound.point).name, format!("{} {unit}", tidy(allowed / factor)));
-                return Err(format!("{number} is out of range: the device's {name} allows at {word} {}", allowed.trim_end()));
+                let (name, allowed) =
+                    (&self.profile.point(bound.point).name, format!("{} {unit}", tidy(allowed / factor)));
+                return Err(format!(
+                    "{number} is out of range: the device's {name} allows at {word} {}",
+                    allowed.trim_end()
+                ));
             }
         }
         Ok(())

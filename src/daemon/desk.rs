@@ -10,12 +10,12 @@ use serde_json::{Value, json};
 
 use super::StateDir;
 use crate::config::{self, Device};
+use crate::control::{ControlRequest, Controller, Listing};
 use crate::inspect::{self, ReadRequest};
 use crate::link::Port;
 use crate::poll::{Outlet, Surroundings};
 use crate::store::lock;
 use crate::task::Task;
-use crate::control::{ControlRequest, Controller, Listing};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -71,7 +71,10 @@ impl Desk {
 
     /// Starts a task for each device that has `refresh`.
     pub fn keep_refreshing(&self) -> Vec<Task> {
-        lock(&self.handles).values().filter_map(|handle| self.controller.as_ref()?.keep_refreshing(handle)).collect()
+        lock(&self.handles)
+            .values()
+            .filter_map(|handle| self.controller.as_ref()?.keep_refreshing(handle))
+            .collect()
     }
 
     fn handle(&self, name: &str) -> Result<Handle, String> {
@@ -86,7 +89,9 @@ impl Desk {
     pub async fn answer(&self, request: Request, user: Uid) -> Result<Value, String> {
         match request {
             Request::Status => Ok(json!(crate::http::plant_json(&self.outlet.store))),
-            Request::Commands(device) => Ok(json!(Listing::of(&self.handle(&device)?, self.controller.as_deref()).await)),
+            Request::Commands(device) => {
+                Ok(json!(Listing::of(&self.handle(&device)?, self.controller.as_deref()).await))
+            }
             Request::Control(request) => {
                 let controller = self.controller.as_ref().ok_or("commands need the state directory")?;
                 let user = name_of(user).await;

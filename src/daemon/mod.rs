@@ -90,7 +90,9 @@ pub async fn run(path: &Path, site: Site, on_ready: impl FnOnce(&str)) -> Result
         plant,
         desk,
         keeper,
-        sinks: Vec::new(), refreshers: Vec::new() };
+        sinks: Vec::new(),
+        refreshers: Vec::new(),
+    };
     daemon.adopt(site);
     on_ready(&daemon.server.url());
 

@@ -67,21 +67,34 @@ impl StateDir {
 
     /// Reads a JSON file that has a `version`. One that cannot be used is set aside, with a warning
     /// that ends in `consequence`.
-    pub fn read_versioned<T: DeserializeOwned>(&self, name: &str, version: u32, consequence: &str) -> Option<T> {
+    pub fn read_versioned<T: DeserializeOwned>(
+        &self,
+        name: &str,
+        version: u32,
+        consequence: &str,
+    ) -> Option<T> {
         let path = self.path.join(name);
         let parsed = match fs::metadata(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return None,
-            Ok(file) if !file.is_file() || file.len() > MAX_FILE_BYTES => Err("it is not a file of a plausible size".to_owned()),
+            Ok(file) if !file.is_file() || file.len() > MAX_FILE_BYTES => {
+                Err("it is not a file of a plausible size".to_owned())
+            }
             _ => fs::read(&path).map_err(|error| error.to_string()).and_then(|bytes| parse(&bytes, version)),
         };
         let set_aside = |why: &String| {
             let aside = |number: u32| self.path.join(format!("{name}.damaged{number}"));
-            let aside = (1..KEPT_DAMAGED).map(aside).find(|aside| !aside.exists()).unwrap_or_else(|| aside(KEPT_DAMAGED));
+            let aside = (1..KEPT_DAMAGED)
+                .map(aside)
+                .find(|aside| !aside.exists())
+                .unwrap_or_else(|| aside(KEPT_DAMAGED));
             let kept = match fs::rename(&path, &aside) {
                 Ok(()) => format!("is set aside as {}", aside.display()),
                 Err(error) => format!("cannot be set aside ({error})"),
             };
-            tracing::warn!("the state file {} is damaged or unusable ({why}) and {kept}; {consequence}", path.display());
+            tracing::warn!(
+                "the state file {} is damaged or unusable ({why}) and {kept}; {consequence}",
+                path.display()
+            );
         };
         parsed.inspect_err(set_aside).ok()
     }

@@ -47,7 +47,7 @@ pub enum Settled {
     All,
     /// It may answer an earlier request.
     Some,
-    /// It is the previous reply again, byte for byte, and settles nothing.
+    /// It is a second reply to a request that has had one, and settles nothing.
     Repeat,
     /// It answers nothing that was asked.
     Nothing,
@@ -113,7 +113,8 @@ impl Ledger {
     /// `in_flight` is the request that this unit is being asked, if any.
     pub fn settle(&mut self, reply: &[u8], in_flight: Option<&[u8]>) -> Settled {
         let Some(oldest) = self.open.iter().position(|(shape, _)| shape.admits(reply)) else {
-            return Settled::Nothing;
+            let awaited = self.in_doubt && Shape::of_request(&self.last_request).admits(reply);
+            return if awaited || reply == self.last_reply { Settled::Repeat } else { Settled::Nothing };
         };
         if reply == self.last_reply {
             // The same answer to the same question is what a device at rest gives.

@@ -163,6 +163,12 @@ impl Port {
         pdu::words(read, self.submit(pdu::read(read), priority).await?).ok_or(Error::Corrupt)
     }
 
+    /// How many entries the link's queue and tables hold.
+    #[cfg(test)]
+    pub fn backlog(&self) -> usize {
+        lock(&self.ticket.shared.queue).size()
+    }
+
     /// The last line of defence, whoever the caller is.
     fn objection(&self, request: &[u8]) -> Option<&'static str> {
         let read = pdu::as_read(request);

@@ -150,6 +150,11 @@ impl Queue {
         self.jobs.is_empty()
     }
 
+    #[cfg(test)]
+    pub fn size(&self) -> usize {
+        self.jobs.len() + self.sitters.len() + self.unit_ready.len() + self.slow_units.len()
+    }
+
     pub fn hold_for_new_connection(&mut self, now: Moment) {
         let delay = self.sitters.values().map(|sitter| sitter.connect_delay).max().unwrap_or_default();
         self.ready = self.ready.max(now + delay);

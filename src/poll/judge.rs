@@ -218,7 +218,9 @@ impl Judge {
     ) -> Option<f64> {
         let value = match readings.get(id) {
             Reading::Invalid => {
-                counters.sentinel_values += u64::from(!readings.cell(id).refused);
+                // The time of something that has not happened yet is absent as a matter of course.
+                let is_expected = point.encoding.codec.kind.is_time() && export.behaviour != Behaviour::Clock;
+                counters.sentinel_values += u64::from(!readings.cell(id).refused && !is_expected);
                 return None;
             }
             Reading::Time(time) => {

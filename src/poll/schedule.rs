@@ -162,7 +162,6 @@ impl Schedule {
                 }
                 None => {
                     status.readings.forget();
-                    self.due = now.mono;
                     self.begin(true, status, now.mono);
                 }
             }

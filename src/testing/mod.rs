@@ -1,6 +1,10 @@
 //! What the tests of several modules share.
 
+mod bench;
+
 use std::path::Path;
+
+pub use bench::Bench;
 
 use proptest::test_runner::{Config, RngSeed};
 
