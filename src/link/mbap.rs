@@ -34,6 +34,18 @@ fn frame_size(bytes: &[u8]) -> Result<Option<usize>, ()> {
 }
 
 impl Mbap {
+    /// TCP frames have no checksum, so a cut reply is filled up by the bytes of the next frame. That
+    /// shows in a header among its data, or else in that what follows it is no whole frame.
+    fn hides_a_header(&self, reply: &[u8]) -> bool {
+        reply.windows(HEADER + 1).any(|bytes| match *bytes {
+            [high, low, 0, 0, 0, 3..=0xFF, unit, function] => {
+                self.sent.get(HEADER - 1..=HEADER) == Some(&[unit, function & !pdu::EXCEPTION])
+                    && self.transaction.wrapping_sub(u16::from_be_bytes([high, low])) < 2
+            }
+            _ => false,
+        })
+    }
+
     fn judge(&self, frame: &[u8], seen: &mut Sightings) -> Option<Verdict> {
         let (&[high, low, .., unit], reply) = frame.split_first_chunk::<HEADER>()?;
         let (&[.., asked], request) = self.sent.split_first_chunk::<HEADER>().unwrap_or((&[0; HEADER], &[]));
@@ -42,6 +54,7 @@ impl Mbap {
                 [function, code] if Some(&(function ^ pdu::EXCEPTION)) == request.first() => {
                     Verdict::Exception(*code)
                 }
+                _ if self.hides_a_header(reply) => Verdict::Garbled,
                 _ if pdu::answers(request, reply) => Verdict::Reply(reply.to_vec()),
                 _ => Verdict::Damaged,
             }),
@@ -86,9 +99,7 @@ impl Framer for Mbap {
                     }
                     start += size;
                 }
-                // TCP frames have no checksum. A cut reply that the next frame's bytes filled up
-                // shows only in that what follows it is no header.
-                Ok(None) if verdict.is_some() && !rest.is_empty() => return Some(Verdict::Garbled),
+                Ok(_) if verdict.is_some() && !rest.is_empty() => return Some(Verdict::Garbled),
                 Ok(_) => break,
                 Err(()) => return Some(Verdict::Garbled),
             }

@@ -137,7 +137,17 @@ impl Planner {
         let walls: Vec<Read> = avoided.chain(self.unreadable.iter().copied()).collect();
         // What decides whether a part is there is read before the part, so never with it.
         let stages = wanted.chunk_by(|a, b| point(a).depth == point(b).depth);
-        stages.flat_map(|stage| self.cheapest(stage, &walls, refusals)).map(Arc::new).collect()
+        let mut requests: Vec<Request> =
+            stages.flat_map(|stage| self.cheapest(stage, &walls, refusals)).collect();
+        // What gives other values their sign is read after them; see `poll::judge`.
+        let directions =
+            wanted.iter().filter_map(|id| Some(point(id).export.as_ref()?.direction.as_ref()?.point));
+        let directions: Vec<PointId> = directions.collect();
+        requests.sort_by_key(|request| {
+            request.points.iter().any(|id| directions.contains(id))
+                && !request.points.iter().any(|id| point(id).decides)
+        });
+        requests.into_iter().map(Arc::new).collect()
     }
 
     /// The cheapest way to cover sorted points, by dynamic programming over where requests end.

@@ -20,8 +20,14 @@ enum History {
     Total(Total),
     /// With the slot of its lifetime total.
     Daily(Daily, Option<usize>),
-    /// The last direction, and whether the raw value was negative then.
-    Direction(Option<(bool, bool)>),
+    Direction(Flow),
+}
+
+/// What a poll showed of a value's direction: by the deciding point, and by its own sign.
+#[derive(Clone, Copy, Default)]
+struct Flow {
+    positive: Option<bool>,
+    raw_negative: Option<bool>,
 }
 
 /// What one pass has to say besides the values.
@@ -58,7 +64,7 @@ impl Judge {
                         selection.exported.iter().find(|(other, _)| is_its_total(profile.point(*other)));
                     Some(History::Daily(Daily::default(), found.map(|&(_, slot)| slot)))
                 }
-                _ => export.direction.as_ref().map(|_| History::Direction(None)),
+                _ => export.direction.as_ref().map(|_| History::Direction(Flow::default())),
             }
             .map(Box::new);
         }
@@ -112,7 +118,7 @@ impl Judge {
                     continue;
                 }
                 Some(History::Daily(daily, _)) => daily.interrupt(),
-                Some(History::Direction(last)) => *last = None,
+                Some(History::Direction(last)) => *last = Flow::default(),
                 None => {}
             }
             *slot = Slot::EMPTY;
@@ -169,9 +175,9 @@ impl Judge {
                         lasting(total.shown().filter(|_| cell.is_present() != Some(false)));
                     continue;
                 }
-                (Some(History::Direction(last)), Some(value), Some(direction)) => {
+                (Some(History::Direction(last)), value, Some(direction)) => {
                     let signed = directed(value, direction, last, readings, cell.read_at());
-                    findings.counters.withheld_values += u64::from(signed.is_none());
+                    findings.counters.withheld_values += u64::from(value.is_some() && signed.is_none());
                     signed
                 }
                 _ => value,
@@ -281,23 +287,29 @@ fn judge_total(
 }
 
 /// Gives a value the sign that another point calls for. `None` while that is not certain.
+///
+/// If the two come in different replies, the flow may turn between them. The plan reads the
+/// deciding point last, so a value lies between two readings of it, and counts if they agree.
 fn directed(
-    value: f64,
+    value: Option<f64>,
     direction: &Direction,
-    last: &mut Option<(bool, bool)>,
+    last: &mut Flow,
     readings: &Readings,
     read_at: Moment,
 ) -> Option<f64> {
-    if value == 0.0 {
-        return Some(0.0);
+    let code = readings.get(direction.point).integer();
+    let is_in = |codes: &[i64]| code.is_some_and(|code| codes.contains(&code));
+    let positive =
+        (is_in(&direction.positive) || is_in(&direction.negative)).then(|| is_in(&direction.positive));
+    let now = Flow { positive, raw_negative: value.filter(|value| *value != 0.0).map(|value| value < 0.0) };
+    let before = std::mem::replace(last, now);
+    let raw_turned = before.raw_negative.zip(now.raw_negative).is_some_and(|(before, now)| before != now);
+    let certain =
+        readings.cell(direction.point).read_at() == read_at || before.positive == positive && !raw_turned;
+    match value? {
+        0.0 => Some(0.0),
+        value => {
+            positive.filter(|_| certain).map(|positive| if positive { value.abs() } else { -value.abs() })
+        }
     }
-    let code = readings.get(direction.point).integer()?;
-    let positive = direction.positive.contains(&code);
-    if !positive && !direction.negative.contains(&code) {
-        return None;
-    }
-    // If the raw sign has turned and the status has not, the flow may have turned between their reads.
-    let turned = last.replace((positive, value < 0.0)) == Some((positive, value > 0.0));
-    let read_apart = readings.cell(direction.point).read_at() != read_at;
-    (!(turned && read_apart)).then(|| if positive { value.abs() } else { -value.abs() })
 }

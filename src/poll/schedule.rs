@@ -141,7 +141,7 @@ impl Schedule {
                 let is_first = self.probe_interval.is_zero();
                 let by = now + self.interval.min(PROBE_PATIENCE);
                 return Some(Order::Probe(if is_first {
-                    Priority::Poll { due: now }
+                    Priority::Poll { due: by }
                 } else {
                     Priority::Probe { by }
                 }));
