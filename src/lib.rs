@@ -2,6 +2,7 @@
 //!
 //! The product is the `heliogate` binary. This library's only public item is its entry point.
 
+mod can;
 mod cli;
 mod config;
 mod control;

@@ -5,7 +5,8 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::{Failure, SiteArg, output};
-use crate::config::{Device, Link, Site};
+use crate::can::Adapter;
+use crate::config::{Device, Endpoint, Link, Site};
 use crate::model::Period;
 use crate::plan::{Budget, Demand, Plan};
 
@@ -44,6 +45,18 @@ fn stages(demand: &Demand) -> [(&'static str, &Plan); 3] {
 
 fn link_text(link: &Link, devices: &[(&Device, Demand)], budget: &Budget) -> String {
     let (transport, endpoint) = link.endpoint.describe();
+    if let Endpoint::Can(adapter) = &link.endpoint {
+        let speeds = match adapter {
+            Adapter::Socket(_) => String::new(),
+            Adapter::Slcan(port, bitrate) => format!(", {} baud, {} bit/s", port.baud, bitrate.per_second),
+        };
+        let mut text = format!("link {} ({transport} {endpoint}{speeds})\n", link.name);
+        for (Device { info, .. }, _) in devices {
+            let (name, profile, interval) = (&info.name, &info.profile, Period(info.interval));
+            text += &format!("  {name}: {profile}, PCS address {}, logged every {interval}\n", info.unit);
+        }
+        return text + "  only listened to: nothing is sent\n";
+    }
     let speed = link.settings.medium.line().map(|line| format!(", {} baud", line.baud)).unwrap_or_default();
     let mut text = format!("link {} ({transport} {endpoint}{speed})\n", link.name);
     // Devices that read alike are listed together, with their requests once.

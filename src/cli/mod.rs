@@ -1,5 +1,6 @@
 //! The command line. Results go to standard output, and diagnostics to standard error.
 
+mod can;
 mod check;
 mod control;
 mod demo;
@@ -58,6 +59,8 @@ enum Command {
     Simulate(simulate::Args),
     /// List, show, check or copy device profiles
     Profile(profile::Args),
+    /// Work with captures of a CAN bus
+    Can(can::Args),
     /// Print the JSON Schema of site files or profiles, for an editor
     Schema(generate::SchemaArgs),
     /// Print a shell's completion script
@@ -112,6 +115,7 @@ pub fn main() -> ExitCode {
         Command::Status(args) => status::run(args),
         Command::Read(args) => read::run(args),
         Command::Profile(args) => profile::run(args),
+        Command::Can(args) => can::run(args),
         Command::Schema(args) => generate::schema(args),
         Command::Completions(args) => generate::completions(args),
         Command::Man(args) => generate::man(args),

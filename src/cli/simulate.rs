@@ -51,7 +51,7 @@ struct EndpointArg {
     /// Serve RTU frames on a TCP port
     #[arg(long, value_name = "ADDR")]
     rtu_over_tcp: Option<SocketAddr>,
-    /// Serve RTU on a pseudo-terminal, and make PATH a symlink to it
+    /// Serve RTU, or SLCAN for a CAN profile, on a pseudo-terminal, and make PATH a symlink to it
     #[arg(long, value_name = "PATH")]
     pty: Option<PathBuf>,
 }

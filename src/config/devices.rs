@@ -113,7 +113,7 @@ struct Place<'a> {
     waits: Waits,
 }
 
-fn unit_span(section: &DeviceSection) -> std::ops::Range<usize> {
+pub fn unit_span(section: &DeviceSection) -> std::ops::Range<usize> {
     section.unit.as_ref().map_or(section.name.span(), At::span)
 }
 
@@ -127,6 +127,7 @@ fn device(
     let line = place.link.settings.medium.line();
     let timing = profile.limits.timing(if line.is_some() { Framing::Rtu } else { Framing::Tcp });
     let unit = section.unit.as_deref().copied().unwrap_or(timing.unit);
+    super::can::check(section, profile, place.link, unit, source)?;
     if line.is_some() && !(1..=247).contains(&unit) {
         return Err(source.problem(
             unit_span(section),

@@ -2,38 +2,18 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::schema::{DeviceSection, LinkSection};
-use super::{Endpoint, Link, Waits, address, checked_name};
+use super::target::{self, MODBUS_TCP_PORT, Target, checked_address};
+use super::{Endpoint, Link, Waits, checked_name};
+use crate::can::Adapter;
 use crate::link::{Medium, SerialPort, Settings};
 use crate::model::text;
 use crate::source::{At, Problem, Problems, Source};
 
-const MODBUS_TCP_PORT: u16 = 502;
-
-/// What a link leads to, before its speed is settled.
-#[derive(Clone, Debug)]
-enum Target {
-    Tcp(String),
-    RtuOverTcp(String),
-    Serial(PathBuf),
-}
-
-impl Target {
-    /// The same for two spellings of one port or address.
-    fn identity(&self) -> String {
-        match self {
-            Self::Tcp(address) | Self::RtuOverTcp(address) => match address.strip_prefix("localhost:") {
-                Some(port) => format!("127.0.0.1:{port}"),
-                None => address.clone(),
-            },
-            Self::Serial(path) => {
-                path.canonicalize().unwrap_or_else(|_| path.components().collect()).display().to_string()
-            }
-        }
-    }
-}
+/// An adapter on USB ignores it.
+const SLCAN_BAUD: u32 = 115_200;
 
 pub struct Wire<'a> {
     pub name: String,
@@ -143,7 +123,8 @@ impl Wire<'_> {
         let section = self.section;
         let stated = section.and_then(|section| section.baud.as_deref().copied());
         let baud = stated.or_else(|| bauds.next()).unwrap_or(9600);
-        if stated.is_none() && !matches!(self.target, Target::Tcp(_)) && bauds.any(|other| other != baud) {
+        let is_rtu = matches!(self.target, Target::RtuOverTcp(_) | Target::Serial(_));
+        if stated.is_none() && is_rtu && bauds.any(|other| other != baud) {
             let cause = format!("the devices on link `{}` default to different speeds", self.name);
             return Err(source.problem(
                 self.span.clone(),
@@ -163,8 +144,13 @@ impl Wire<'_> {
                 (Endpoint::RtuOverTcp(address.clone()), Medium::RtuOverTcp(port(Path::new("")).line()))
             }
             Target::Serial(path) => (Endpoint::Serial(port(path)), Medium::Serial(port(path).line())),
+            Target::Can(interface) => (Endpoint::Can(Adapter::Socket(interface.clone())), Medium::Tcp),
+            Target::Slcan(path, bitrate) => {
+                let port = SerialPort { baud: stated.unwrap_or(SLCAN_BAUD), ..port(path) };
+                (Endpoint::Can(Adapter::Slcan(port, *bitrate)), Medium::Tcp)
+            }
         };
-        let pacing = section.map(|section| section.pacing).unwrap_or_default();
+        let pacing = section.and_then(|section| section.pacing.as_deref().copied()).unwrap_or_default();
         let echo = section.and_then(|section| section.echo.as_deref().copied());
         Ok(Link { name: self.name.clone(), endpoint, settings: Settings { medium, pacing, echo } })
     }
@@ -172,70 +158,10 @@ impl Wire<'_> {
 
 fn wire<'a>(section: &'a LinkSection, source: &Source, base: &Path) -> Result<Wire<'a>, Problem> {
     let name = checked_name(&section.name, source)?;
-    let (target, span) = match (&section.tcp, &section.rtu_over_tcp, &section.serial) {
-        (Some(address), None, None) => {
-            (Target::Tcp(checked_address(address, Some(MODBUS_TCP_PORT), source)?), address.span())
-        }
-        (None, Some(address), None) => {
-            (Target::RtuOverTcp(checked_address(address, None, source)?), address.span())
-        }
-        (None, None, Some(path)) if path.contains('/') => (Target::Serial(base.join(&**path)), path.span()),
-        (None, None, Some(path)) => {
-            return Err(source.problem(
-                path.span(),
-                format!("`{path}` is not a path"),
-                "name the port like \"/dev/ttyUSB0\"; see /dev/serial/by-id",
-            ));
-        }
-        _ => {
-            let cause = format!("link `{name}` needs exactly one of `tcp`, `serial` and `rtu_over_tcp`");
-            return Err(source.problem(
-                section.name.span(),
-                cause,
-                "give it the one that says where it leads",
-            ));
-        }
-    };
-    let LinkSection { baud, parity, stop_bits, echo, .. } = section;
-    let line_keys = [
-        baud.as_ref().map(At::span),
-        parity.as_ref().map(At::span),
-        stop_bits.as_ref().map(At::span),
-        echo.as_ref().map(At::span),
-    ];
-    if let Some(span) = line_keys.into_iter().flatten().next().filter(|_| matches!(target, Target::Tcp(_))) {
-        return Err(source.problem(
-            span,
-            "Modbus TCP has no line settings",
-            "remove this key; for a transparent serial device server use `rtu_over_tcp`",
-        ));
-    }
-    if let Some(baud) = baud.as_ref().filter(|baud| !(300..=4_000_000).contains(&***baud)) {
-        return Err(source.problem(
-            baud.span(),
-            format!("{baud} is not a usable speed"),
-            "common ones are 9600, 19200, 38400 and 115200",
-        ));
-    }
-    if let Some(bits) = stop_bits.as_ref().filter(|bits| !matches!(***bits, 1 | 2)) {
-        return Err(source.problem(
-            bits.span(),
-            format!("a line cannot have {bits} stop bits"),
-            "use 1 or 2",
-        ));
-    }
+    let (target, span) = target::of(section, source, base)?;
     let waits = Waits::checked(
         [&section.timeout, &section.request_gap, &section.connect_delay].map(Option::as_ref),
         source,
     )?;
     Ok(Wire { name, target, section: Some(section), span, waits, used: false })
-}
-
-fn checked_address(
-    written: &At<String>,
-    default_port: Option<u16>,
-    source: &Source,
-) -> Result<String, Problem> {
-    address::normalize(written, default_port)
-        .map_err(|(cause, cure)| source.problem(written.span(), cause, cure))
 }

@@ -2,15 +2,17 @@
 
 mod address;
 mod advice;
+mod can;
 mod devices;
 mod links;
 mod profiles;
 pub mod schema;
+mod target;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,13 +22,14 @@ use jiff::tz::TimeZone;
 pub use profiles::Profiles;
 use schema::{SiteFile, SiteSection};
 
+use crate::can::Adapter;
 use crate::export::sink::{self, SinkConfig};
 use crate::http::{self, HttpConfig};
 use crate::link::{Seat, SerialPort, Settings};
 use crate::model::{DeviceInfo, Period, text};
 use crate::plan::{Demand, Planner};
 use crate::poll::{Location, Surroundings};
-use crate::profile::{Profile, Selection, VariantId};
+use crate::profile::{Profile, Protocol, Selection, VariantId};
 use crate::source::{At, Problem, Problems, Source};
 
 pub const DEFAULT_PATH: &str = "/etc/heliogate/site.toml";
@@ -52,6 +55,7 @@ pub struct Site {
 pub struct Link {
     pub name: String,
     pub endpoint: Endpoint,
+    /// For Modbus. They mean nothing on a CAN bus.
     pub settings: Settings,
 }
 
@@ -61,6 +65,8 @@ pub enum Endpoint {
     Tcp(String),
     RtuOverTcp(String),
     Serial(SerialPort),
+    /// Only listened to.
+    Can(Adapter),
 }
 
 impl Endpoint {
@@ -70,6 +76,8 @@ impl Endpoint {
             Self::Tcp(address) => ("tcp", address.clone()),
             Self::RtuOverTcp(address) => ("rtu_over_tcp", address.clone()),
             Self::Serial(port) => ("serial", port.path.display().to_string()),
+            Self::Can(Adapter::Socket(interface)) => ("can", interface.clone()),
+            Self::Can(Adapter::Slcan(port, _)) => ("slcan", port.path.display().to_string()),
         }
     }
 }
@@ -95,7 +103,10 @@ impl Device {
     }
 
     pub fn demand(&self) -> Demand {
-        Demand::of(&self.selection, &self.planner, self.variant)
+        match self.profile().protocol {
+            Protocol::Modbus => Demand::of(&self.selection, &self.planner, self.variant),
+            Protocol::TecoCan => Demand { fast: [].into(), slow: [].into(), once: [].into() },
+        }
     }
 
     /// Whether a reload may leave it running.
@@ -277,6 +288,11 @@ fn checked_period(
         }
         period => Ok(period.map(|period| Duration::from(**period))),
     }
+}
+
+/// The place of a key, if it is given.
+fn place<T>(key: &Option<At<T>>) -> Option<Range<usize>> {
+    key.as_ref().map(At::span)
 }
 
 /// The timing keys that a link and a device both have.

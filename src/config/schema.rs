@@ -37,7 +37,7 @@ pub struct SiteSection {
     pub longitude: Option<At<f64>>,
 }
 
-/// A wire that devices share. It has exactly one of `tcp`, `serial` and `rtu_over_tcp`.
+/// A wire that devices share. It has exactly one of `tcp`, `serial`, `rtu_over_tcp`, `can` and `slcan`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LinkSection {
@@ -48,7 +48,13 @@ pub struct LinkSection {
     pub serial: Option<At<String>>,
     /// Modbus RTU through a serial device server: "host:port".
     pub rtu_over_tcp: Option<At<String>>,
-    /// Default: the profiles'. For `rtu_over_tcp`, the speed of the line behind the server.
+    /// A CAN bus to listen to: the name of a SocketCAN interface, such as "can0".
+    pub can: Option<At<String>>,
+    /// A CAN bus to listen to: the path of a serial SLCAN adapter.
+    pub slcan: Option<At<String>>,
+    /// For `slcan`: the CAN bus's bits a second. Default: 250000.
+    pub bitrate: Option<At<u32>>,
+    /// Default: the profiles', and 115200 for `slcan`. For `rtu_over_tcp`, the speed of the line behind the server.
     pub baud: Option<At<u32>>,
     /// Default: none.
     pub parity: Option<At<Parity>>,
@@ -56,8 +62,8 @@ pub struct LinkSection {
     pub stop_bits: Option<At<u8>>,
     /// Whether the adapter returns what is sent. Default: found out from the first read.
     pub echo: Option<At<bool>>,
-    #[serde(default)]
-    pub pacing: Pacing,
+    /// Default: bus.
+    pub pacing: Option<At<Pacing>>,
     /// The wait for a reply, beyond the time that the frames need. Default: each profile's.
     pub timeout: Option<At<Period>>,
     /// The silence after each exchange. Default: each profile's.
@@ -77,9 +83,9 @@ pub struct DeviceSection {
     pub link: Option<At<String>>,
     /// Modbus TCP: "host:port". Devices at one address share one connection.
     pub tcp: Option<At<String>>,
-    /// The Modbus unit number. Default: the profile's.
+    /// The Modbus unit number; on a CAN bus, the PCS's address. Default: the profile's.
     pub unit: Option<At<u8>>,
-    /// The time between polls. Default: the profile's.
+    /// The time between polls; on a CAN bus, between logged samples. Default: the profile's.
     pub interval: Option<At<Period>>,
     /// One of the profile's variants. Default: found out from the device.
     pub variant: Option<At<String>>,

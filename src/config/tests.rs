@@ -12,6 +12,17 @@ fn device(name: &str, profile: &str, rest: &str) -> String {
     format!("[[device]]\nname = \"{name}\"\nprofile = \"{profile}\"\n{rest}\n")
 }
 
+/// Each site has a fault on this line, with these words.
+fn assert_faults<const N: usize>(cases: [(String, usize, &str); N]) {
+    for (text, line, wanted) in cases {
+        let message = site(&text).map(drop).unwrap_err();
+        assert!(
+            message.contains(&format!("site.toml:{line}:")) && message.contains(wanted),
+            "{text}\n{message}"
+        );
+    }
+}
+
 #[test]
 fn timing_comes_from_the_device_then_the_link_then_the_profile() {
     let text = format!("{BUS}timeout = \"2s\"\n")
@@ -74,13 +85,7 @@ fn a_fault_names_its_line_and_its_cure() {
         ("[site]\ntimezone = \"Mars/Olympus\"".to_owned(), 2, "unknown time zone"),
         ("[site]\nlatitude = 40.0".to_owned(), 2, "both `latitude` and `longitude`"),
     ];
-    for (text, line, wanted) in cases {
-        let message = site(&text).map(drop).unwrap_err();
-        assert!(
-            message.contains(&format!("site.toml:{line}:")) && message.contains(wanted),
-            "{text}\n{message}"
-        );
-    }
+    assert_faults(cases);
     assert!(site("").unwrap_err().contains("describes no site"));
 }
 
@@ -107,4 +112,29 @@ fn a_file_over_the_limit_is_refused_unread() {
     file.as_file().set_len(1 << 40).unwrap();
     assert!(Site::load(file.path()).unwrap_err().to_string().contains("larger than 16 MiB"));
     assert!(Site::load(Path::new("/dev/zero")).unwrap_err().to_string().contains("not a regular file"));
+}
+
+#[test]
+fn a_can_bus_takes_only_what_makes_sense_without_requests() {
+    let bus = |link: &str, profile: &str, rest: &str| {
+        format!("[[link]]\nname = \"bus\"\n{link}\n")
+            + &device("a", profile, &format!("link = \"bus\"\n{rest}"))
+    };
+    let (can, slcan) = ("can = \"can0\"", "slcan = \"/dev/ttyX\"");
+    let cases = [
+        (bus(can, "teco-pcs", ""), 6, "is a Modbus profile"),
+        (bus("tcp = \"h\"", "teco-can", ""), 6, "is a CAN profile"),
+        (bus(can, "teco-can", "control = true"), 5, "nothing is ever sent"),
+        (bus(can, "teco-can", "timeout = \"1s\""), 8, "only listened to"),
+        (bus(can, "teco-can", "unit = 191"), 8, "at most 190"),
+        (bus("can = \"/dev/ttyX\"", "teco-can", ""), 3, "use `slcan`"),
+        (bus(&format!("{can}\nbitrate = 250000"), "teco-can", ""), 4, "ip link set can0"),
+        (bus(&format!("{slcan}\nbitrate = 250"), "teco-can", ""), 4, "125000, 250000"),
+        (bus(&format!("{slcan}\npacing = \"bus\""), "teco-can", ""), 4, "only listened to"),
+        (format!("{BUS}bitrate = 9600\n[site]"), 4, "is for an `slcan` link"),
+        (format!("{BUS}[[link]]\nname = \"b\"\n{slcan}\n[site]"), 6, "already link `bus`"),
+    ];
+    assert_faults(cases);
+    let site = site(&bus(slcan, "teco-can", "interval = \"10ms\"")).unwrap();
+    assert!(site.warnings.is_empty() && site.budgets()[0].1.load() == 0.0);
 }

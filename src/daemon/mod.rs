@@ -7,6 +7,7 @@ mod plant;
 mod socket;
 mod state_dir;
 mod state_file;
+mod wire;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,10 +16,11 @@ use std::time::Duration;
 pub use desk::{Desk, Handle, Request};
 use keeper::Keeper;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-pub use plant::{Plant, open_link};
+pub use plant::Plant;
 pub use socket::Client;
 pub use state_dir::{StateDir, write_atomically};
 use tokio::signal::unix::{SignalKind, signal};
+pub use wire::open_link;
 
 use crate::config::Site;
 use crate::export::prometheus::Meters;

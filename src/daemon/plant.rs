@@ -4,16 +4,16 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use prometheus::IntCounter;
-
 use super::Handle;
 use super::state_file::Recalled;
-use crate::config::{self, Device, Endpoint, Site};
+use super::wire::Wire;
+use crate::can::Bus;
+use crate::config::{self, Device, Site};
 use crate::export::prometheus::Meters;
-use crate::link::{Connect, Link, TcpHost};
+use crate::link::Port;
 use crate::model::{Clock, Moment};
 use crate::poll::{Memory, Outlet, Poller, Reporter, Status, Surroundings};
-use crate::store::{self, DeviceEntry, LinkEntry, lock};
+use crate::store::{self, DeviceEntry, lock};
 use crate::task::Task;
 
 /// Links start in one of these slots of a second. Waking once for a batch of devices costs a
@@ -24,13 +24,16 @@ const MIN_BATCH: usize = 50;
 
 struct RunningLink {
     config: config::Link,
-    link: Link,
+    wire: Wire,
     /// Its devices are polled whole intervals after this. They share it, so that its idle time is in one piece.
     start: Moment,
 }
 
 struct RunningDevice {
-    handle: Handle,
+    device: Arc<Device>,
+    surroundings: Arc<Surroundings>,
+    /// `None` on a link that is only listened to.
+    port: Option<Port>,
     reporter: Reporter,
     tasks: Vec<Task>,
 }
@@ -42,16 +45,6 @@ pub struct Plant {
     recalled: Recalled,
     links: HashMap<String, RunningLink>,
     devices: HashMap<String, RunningDevice>,
-}
-
-pub fn open_link(config: &config::Link, clock: &Clock, restarts: IntCounter) -> Link {
-    let connector: Box<dyn Connect> = match &config.endpoint {
-        Endpoint::Tcp(address) | Endpoint::RtuOverTcp(address) => Box::new(TcpHost(address.clone())),
-        Endpoint::Serial(port) => Box::new(port.clone()),
-    };
-    let (transport, endpoint) = config.endpoint.describe();
-    let entry = Arc::new(LinkEntry::new(&config.name, transport, endpoint, clock.mono()));
-    Link::start(config.settings, connector, entry, clock.clone(), restarts)
 }
 
 impl Plant {
@@ -70,10 +63,10 @@ impl Plant {
             site.devices.iter().map(|device| (&*device.info.name, device)).collect();
         let gone_links: HashMap<_, _> =
             self.links.extract_if(|name, running| links.get(&**name) != Some(&&running.config)).collect();
-        let gone_devices: Vec<_> = (self.devices.extract_if(|name, RunningDevice { handle, .. }| {
-            gone_links.contains_key(&handle.device.info.link)
-                || handle.surroundings != site.surroundings
-                || !devices.get(&**name).is_some_and(|device| device.is_same(&handle.device))
+        let gone_devices: Vec<_> = (self.devices.extract_if(|name, running| {
+            gone_links.contains_key(&running.device.info.link)
+                || running.surroundings != site.surroundings
+                || !devices.get(&**name).is_some_and(|device| device.is_same(&running.device))
         }))
         .collect();
         let mut carried = HashMap::new();
@@ -83,16 +76,16 @@ impl Plant {
         }
         // A port must be closed before another link can open it.
         for running in gone_links.into_values() {
-            running.link.stop().await;
+            running.wire.stop().await;
         }
 
         let slots = site.links.len().div_ceil(MIN_BATCH).clamp(1, SLOTS as usize);
         let now = self.clock().mono();
         for (index, config) in site.links.iter().enumerate() {
             if !self.links.contains_key(&config.name) {
-                let link = open_link(config, self.clock(), self.meters.task_restarts.clone());
+                let wire = Wire::open(config, self.clock(), self.meters.task_restarts.clone());
                 let start = now + Duration::from_secs(1) * (index % slots) as u32 / slots as u32;
-                self.links.insert(config.name.clone(), RunningLink { config: config.clone(), link, start });
+                self.links.insert(config.name.clone(), RunningLink { config: config.clone(), wire, start });
             }
         }
         for device in &site.devices {
@@ -122,7 +115,7 @@ impl Plant {
             links: site
                 .links
                 .iter()
-                .filter_map(|link| Some(self.links.get(&link.name)?.link.entry().clone()))
+                .filter_map(|link| Some(self.links.get(&link.name)?.wire.entry().clone()))
                 .collect(),
         });
     }
@@ -135,15 +128,24 @@ impl Plant {
         memory: Option<(Memory, bool)>,
     ) -> RunningDevice {
         let now = self.clock().now();
+        let interval = if matches!(link.wire, Wire::Can(_)) { Bus::INTERVAL } else { device.info.interval };
         let mut status =
-            Status::new(device.selection.clone(), device.variant, device.info.interval, surroundings.clone());
+            Status::new(device.selection.clone(), device.variant, interval, surroundings.clone());
         if let Some((memory, after_power_cut)) = memory {
             status.recall(memory, after_power_cut, now.mono);
         }
         let entry = Arc::new(DeviceEntry::new(device.info.clone()));
         entry.publish(Arc::new(status.snapshot()));
         let reporter = Reporter { status: Arc::new(Mutex::new(status)), entry, outlet: self.outlet.clone() };
-        let port = link.link.port(device.seat.clone());
+        let (device, surroundings) = (device.clone(), surroundings.clone());
+        let port = match &link.wire {
+            Wire::Modbus(link) => link.port(device.seat.clone()),
+            Wire::Can(bus) => {
+                let follower = bus.follow(device.profile(), reporter.clone());
+                let tasks = vec![Task::supervise(follower, self.meters.task_restarts.clone())];
+                return RunningDevice { device, surroundings, port: None, reporter, tasks };
+            }
+        };
         let poller = Poller {
             selection: device.selection.clone(),
             planner: device.planner.clone(),
@@ -152,15 +154,15 @@ impl Plant {
             start: link.start,
         };
         let tasks = vec![Task::supervise(poller, self.meters.task_restarts.clone())];
-        RunningDevice {
-            handle: Handle { device: device.clone(), port, surroundings: surroundings.clone() },
-            reporter,
-            tasks,
-        }
+        RunningDevice { device, surroundings, port: Some(port), reporter, tasks }
     }
 
+    /// Of the devices that can be asked.
     pub fn handles(&self) -> Vec<Handle> {
-        self.devices.values().map(|running| running.handle.clone()).collect()
+        let handle = |RunningDevice { device, surroundings, port, .. }: &RunningDevice| {
+            Some(Handle { device: device.clone(), port: port.clone()?, surroundings: surroundings.clone() })
+        };
+        self.devices.values().filter_map(handle).collect()
     }
 
     /// Whether a device has changed in a way that a restart must know of.

@@ -9,7 +9,7 @@ use super::image::Image;
 use super::signals::Signals;
 use super::states::Patterns;
 use crate::model::text;
-use crate::profile::{PointId, Profile, Protocol, VariantId};
+use crate::profile::{PointId, Profile, VariantId};
 
 /// How many of a repeated part are fitted, unless the profile's examples say otherwise.
 const FITTED: u16 = 2;
@@ -25,9 +25,6 @@ pub struct Blueprint {
 impl Blueprint {
     /// Without a `variant`, it is the one that the examples show, or else the first.
     pub fn new(profile: Arc<Profile>, variant: Option<&str>) -> Result<Arc<Self>, String> {
-        if profile.protocol != Protocol::Modbus {
-            return Err(format!("{} is no Modbus device; name a profile that is", profile.name));
-        }
         let variant = match variant {
             Some(name) => Some(variant_named(&profile, name)?),
             None if profile.variants.is_empty() => None,

@@ -46,6 +46,8 @@ pub enum FaultKind {
     FirstIgnored,
     /// A connection is accepted and closed at once
     AcceptClose,
+    /// The BMS's heartbeat stops counting (CAN)
+    StuckHeartbeat,
 
     /// The unit does not answer
     Silent,
@@ -109,7 +111,7 @@ impl FaultKind {
     /// Whether it lasts, or happens once, and so is no matter of chance at each request.
     fn is_steady(self) -> bool {
         use FaultKind::*;
-        matches!(self, Vanish | IdleClose | Night | Nights | Holes | WeakString | Alarm)
+        matches!(self, Vanish | IdleClose | StuckHeartbeat | Night | Nights | Holes | WeakString | Alarm)
             || matches!(self, TotalFallback | TotalWrap | SerialChange | StaleDawn)
     }
 }

@@ -10,8 +10,9 @@ use tokio::task::JoinSet;
 
 use super::physics::Noise;
 use super::{Blueprint, Device, Endpoint, Fault, Line, Place, Setup, Spec, Wire};
+use crate::can::teco::ADDRESSES;
 use crate::model::{Clock, text};
-use crate::profile::{self, Framing};
+use crate::profile::{self, Framing, Protocol};
 use crate::source::Problems;
 
 /// The units that may be on a serial line (Modbus over serial line 1.02, 2.2).
@@ -79,6 +80,7 @@ impl Plant {
         for (name, value) in &plan.values {
             set(&mut devices, name, value).map_err(PlantError::Request)?;
         }
+        let is_can = is_can(&devices, place).map_err(PlantError::Request)?;
         let line = plan.baud.map_or(Line::instant(plan.framing), Line::serial);
         let seed = Noise(self.seed).bits("wire", self.wires.len() as u64);
         let wire = Wire::new(line, self.clock.clone(), seed, devices);
@@ -90,6 +92,7 @@ impl Plant {
         let (key, address, baud) = match (endpoint.place(), plan.framing) {
             (Place::Tcp(address), Framing::Tcp) => ("tcp", dialled(*address), None),
             (Place::Tcp(address), Framing::Rtu) => ("rtu_over_tcp", dialled(*address), plan.baud),
+            (Place::Pty(path), _) if is_can => ("slcan", absolute(path), plan.baud),
             (Place::Pty(path), _) => ("serial", absolute(path), plan.baud.or(Some(first.limits.baud))),
         };
         let keys = [("name", link.clone().into()), (key, address.into())];
@@ -189,6 +192,21 @@ fn units(plan: &LinkPlan, spec: &Spec, blueprint: &Blueprint, placed: &[Device])
     match units.iter().find(|unit| plan.framing == Framing::Rtu && !RTU_UNITS.contains(unit)) {
         Some(unit) => Err(format!("unit {unit} cannot be on a serial line; use 1 to 247")),
         None => Ok(units),
+    }
+}
+
+/// Whether the devices are on a CAN bus, which takes all of them and a pseudo-terminal.
+fn is_can(devices: &[Device], place: &Place) -> Result<bool, String> {
+    let on_can = |device: &Device| device.profile().protocol == Protocol::TecoCan;
+    let Some(name) = devices.iter().find(|device| on_can(device)).map(|device| &device.profile().name) else {
+        return Ok(false);
+    };
+    if !devices.iter().all(on_can) || !matches!(place, Place::Pty(_)) {
+        Err(format!("{name} is on a CAN bus; simulate it with --pty, and without Modbus devices"))
+    } else if devices.iter().any(|device| !ADDRESSES.contains(&device.unit())) {
+        Err(format!("a PCS's address on a CAN bus is at most {}", ADDRESSES.end()))
+    } else {
+        Ok(true)
     }
 }
 

@@ -148,6 +148,11 @@ impl Device {
         Ok(())
     }
 
+    /// Whether a point has been given a value.
+    pub fn is_set(&self, name: &str) -> bool {
+        self.profile().find(name).is_ok_and(|id| self.pinned.contains(&id))
+    }
+
     /// Switches on a fault of the device. The error says why it does not apply to this one.
     pub fn inject(&mut self, fault: Fault) -> Result<(), String> {
         self.check(&fault).map_err(|why| format!("the fault `{}` {why}", fault.kind.name()))?;

@@ -5,6 +5,7 @@ mod endpoint;
 mod frame;
 mod pty;
 mod session;
+mod slcan;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -90,6 +91,12 @@ impl Wire {
             }
             Some(_) if matches!(fault.kind, Vanish | IdleClose | AcceptClose) => {
                 return Err(format!("the fault `{name}` is one of the whole wire; leave out the unit"));
+            }
+            _ if bus.is_can() && fault.kind.is_of_wire() && !slcan::FAULTS.contains(&fault.kind) => {
+                return Err(format!("the fault `{name}` is not one of a CAN bus"));
+            }
+            _ if !bus.is_can() && fault.kind == StuckHeartbeat => {
+                return Err(format!("the fault `{name}` is one of a CAN bus; simulate teco-can"));
             }
             _ if matches!(fault.kind, BadCrc | SecondMaster | Echo)
                 && self.0.line.framing == Framing::Tcp =>

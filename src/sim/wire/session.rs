@@ -42,11 +42,12 @@ impl Wire {
             return;
         }
         let session = Session { wire: self, waiting: VecDeque::new(), is_new: true, is_dead: false };
+        let is_can = self.bus().is_can();
         tokio::select! {
             biased;
             () = self.until_gone(true) => {}
             // A client that goes away is no error of the simulator's.
-            _ = session.run(stream) => {}
+            _ = async { if is_can { self.adapt(stream).await } else { session.run(stream).await } } => {}
         }
     }
 }

@@ -1,0 +1,65 @@
+//! A site's link, started in the way that its kind calls for.
+
+use std::sync::Arc;
+
+use prometheus::IntCounter;
+
+use crate::can::{self, Bus};
+use crate::config::{self, Endpoint};
+use crate::link::{Connect, Connecting, Link, TcpHost};
+use crate::model::Clock;
+use crate::store::LinkEntry;
+
+pub enum Wire {
+    Modbus(Link),
+    Can(Bus),
+}
+
+impl Wire {
+    pub fn open(config: &config::Link, clock: &Clock, restarts: IntCounter) -> Self {
+        match &config.endpoint {
+            Endpoint::Can(adapter) => {
+                Self::Can(Bus::start(adapter.clone(), entry(config, clock), clock.clone(), restarts))
+            }
+            _ => Self::Modbus(open_link(config, clock, restarts)),
+        }
+    }
+
+    pub fn entry(&self) -> &Arc<LinkEntry> {
+        match self {
+            Self::Modbus(link) => link.entry(),
+            Self::Can(bus) => bus.entry(),
+        }
+    }
+
+    /// Returns once its port is free for another link to open.
+    pub async fn stop(self) {
+        match self {
+            Self::Modbus(link) => link.stop().await,
+            Self::Can(bus) => bus.stop().await,
+        }
+    }
+}
+
+/// A Modbus link that opens its own wire. Where there is none to open, every request fails and says why.
+pub fn open_link(config: &config::Link, clock: &Clock, restarts: IntCounter) -> Link {
+    let connector: Box<dyn Connect> = match &config.endpoint {
+        Endpoint::Tcp(address) | Endpoint::RtuOverTcp(address) => Box::new(TcpHost(address.clone())),
+        Endpoint::Serial(port) => Box::new(port.clone()),
+        Endpoint::Can(_) => Box::new(NoWire(can::only_overheard("the device"))),
+    };
+    Link::start(config.settings, connector, entry(config, clock), clock.clone(), restarts)
+}
+
+fn entry(config: &config::Link, clock: &Clock) -> Arc<LinkEntry> {
+    let (transport, endpoint) = config.endpoint.describe();
+    Arc::new(LinkEntry::new(&config.name, transport, endpoint, clock.mono()))
+}
+
+struct NoWire(String);
+
+impl Connect for NoWire {
+    fn connect(&mut self) -> Connecting<'_> {
+        Box::pin(std::future::ready(Err(self.0.clone())))
+    }
+}
