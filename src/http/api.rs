@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::curve::{CurveView, Curves};
 use super::plant::{AlarmView, DeviceSummary, PlantView, plant_json, seconds};
+use super::strings;
 use crate::export::sink::record_json;
 use crate::model::{Block, Moment, Now, RecordBody};
 use crate::store::{DeviceEntry, Store};
@@ -15,8 +16,14 @@ pub fn plant(store: &Store, curves: &Curves) -> serde_json::Result<String> {
         #[serde(flatten)]
         plant: PlantView,
         curve: CurveView,
+        day_curve: CurveView,
     }
-    serde_json::to_string(&Document { plant: plant_json(store), curve: curves.of_plant(store.clock.now()) })
+    let (plant, now) = (plant_json(store), store.clock.now());
+    serde_json::to_string(&Document {
+        plant,
+        curve: curves.recent.of_plant(now),
+        day_curve: curves.day.of_plant(now),
+    })
 }
 
 pub fn device(device: &DeviceEntry, now: Now, curves: &Curves) -> serde_json::Result<String> {
@@ -46,9 +53,10 @@ pub fn device(device: &DeviceEntry, now: Now, curves: &Curves) -> serde_json::Re
             "refused_points": snapshot.refused_points,
             "counters": snapshot.counters,
             "alarms": alarms.map(Vec::from_iter),
+            "strings": strings::compare(&snapshot, now.mono),
         }),
         values: snapshot.blocks().flat_map(|block| values(block, now.mono)).collect(),
-        curve: curves.of_device(&info.name, now),
+        curve: curves.recent.of_device(&info.name, now),
     })
 }
 

@@ -11,6 +11,7 @@ mod config;
 mod curve;
 mod plant;
 mod routes;
+mod strings;
 #[cfg(test)]
 mod tests;
 mod watched;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::strings;
 use crate::model::{Alarm, DeviceInfo, DeviceKind, Health, Moment, Now, Severity, Snapshot, State};
 use crate::store::{LinkEntry, LinkErrorKind, Store};
 
@@ -82,6 +83,8 @@ pub struct DeviceSummary {
     pub age_seconds: Option<f64>,
     pub faults: Option<usize>,
     pub warnings: Option<usize>,
+    /// `None` while its strings cannot be compared.
+    pub weak_strings: Option<usize>,
 }
 
 impl DeviceSummary {
@@ -112,6 +115,7 @@ impl DeviceSummary {
             age_seconds: snapshot.last_success.map(|at| seconds(now - at.mono)),
             faults: count(Severity::Fault),
             warnings: count(Severity::Warning),
+            weak_strings: strings::compare(snapshot, now).map(|strings| strings.weak.len()),
         }
     }
 }

@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a test's helper fails by panicking")]
 
 mod can;
+mod page;
 mod simulate;
 mod support;
 mod tools;

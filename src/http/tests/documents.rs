@@ -84,7 +84,8 @@ fn a_sum_says_what_it_lacks_and_the_unknown_is_null() {
     assert_eq!(plant["health"], json!({ "starting": 0, "up": 3, "down": 1, "asleep": 0 }));
     let silent = json!({ "name": "c", "kind": "pv", "profile": "acme-x1", "link": "bus1", "health": "down",
         "cause": "no reply", "state": null, "vendor_state": null, "power_watts": null, "rated_power_watts": null,
-        "energy_today_watthours": null, "battery_soc_ratio": null, "age_seconds": null, "faults": null, "warnings": null });
+        "energy_today_watthours": null, "battery_soc_ratio": null, "age_seconds": null, "faults": null, "warnings": null,
+        "weak_strings": null });
     assert_eq!(plant["devices"][2], silent);
     assert_eq!(plant["devices"][3]["power_watts"], -7.0);
     assert_eq!(plant["alarms"][0]["name"], "Arc");
@@ -102,7 +103,7 @@ fn a_device_is_found_by_its_encoded_name() {
         "help": "Help.", "value": 564.2 });
     assert_eq!(device["values"][1], voltage);
     assert_eq!([&device["faults"], &device["warnings"], &device["vendor_code"]], [1, 1, 512]);
-    assert_eq!(device["curve"]["step_seconds"], 30);
+    assert_eq!(device["curve"]["step_seconds"], 2);
 }
 
 #[test]
@@ -126,7 +127,7 @@ fn a_curve_keeps_two_hours_with_its_gaps() {
         curves
             .sample(&plant(vec![entry(info("a"), snapshot(&values)), entry(info("b"), b)]), at(second).mono);
     }
-    let (a, all) = (json!(curves.of_device("a", at(9007))), json!(curves.of_plant(at(9007))));
+    let (a, all) = (json!(curves.recent.of_device("a", at(9007))), json!(curves.recent.of_plant(at(9007))));
     let tail = |points: &serde_json::Value| json!(points.as_array().unwrap()[236..]);
     assert_eq!(a["end"], "2026-03-01T14:30:00Z");
     assert_eq!(a["watts"][0], 1830.0);
@@ -135,5 +136,27 @@ fn a_curve_keeps_two_hours_with_its_gaps() {
     assert_eq!(tail(&all["missing"]), json!([0, null, 0, 1]));
 
     curves.sample(&plant(Vec::new()), at(9030).mono);
-    assert_eq!(json!(curves.of_device("a", at(9030)))["watts"], json!([]));
+    assert_eq!(json!(curves.recent.of_device("a", at(9030)))["watts"], json!([]));
+}
+
+#[test]
+fn a_young_curve_is_fine_and_its_points_keep_their_times_as_it_coarsens() {
+    let mut curves = Curves::default();
+    for second in 0..=7200 {
+        let devices = vec![entry(info("a"), snapshot(&[(POWER, second as f64)]))];
+        curves.sample(&Plant { devices, ..Plant::default() }, at(second).mono);
+        let Some((_, step)) =
+            [(20, 2), (479, 2), (480, 10), (2399, 10), (2400, 30)].into_iter().find(|case| case.0 == second)
+        else {
+            continue;
+        };
+        let curve = json!(curves.recent.of_device("a", at(second)));
+        assert_eq!(curve["step_seconds"], step);
+        assert_eq!(
+            curve["watts"],
+            json!(Vec::from_iter((0..=second).step_by(step).map(|second| second as f32)))
+        );
+    }
+    let day = json!(curves.day.of_plant(at(7200)));
+    assert_eq!([&day["step_seconds"], &day["watts"][20]], [&json!(360), &json!(7200.0)]);
 }

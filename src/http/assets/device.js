@@ -1,0 +1,87 @@
+// One device in full.
+
+import { badge, CONDITIONS, conditionOf, reasonOf } from "./condition.js";
+import { powerCurve } from "./curve.js";
+import { h } from "./dom.js";
+import { age, capital, DASH, exact, percent, si } from "./format.js";
+import { alarmsCard, eventsCard } from "./lists.js";
+import { stringsCard } from "./strings.js";
+import { optimizersCard, pointsCard, valueCards } from "./values.js";
+import { card, facts, figure, note, stat } from "./widgets.js";
+
+/** @param {string} name @param {Child[]} content */
+const heading = (name, ...content) =>
+  h("header.heading", {}, h("a.back", { href: "#/" }, "← Plant"), h("h1", { tabindex: -1 }, name), content);
+
+/** @param {Device} device @param {Context} context */
+function overview(device, context) {
+  const { power_watts: power, rated_power_watts: rated } = device;
+  const lifetime = device.values.find(({ key }) => key === "energy_exported_watthours_total")?.value;
+  const share = power !== null && rated !== null && `${percent(Math.abs(power) / rated)} of ${si(rated, "W")}`;
+  const flow = device.kind === "battery" && power ? `, ${power < 0 ? "charging" : "discharging"}` : "";
+  return h(
+    "section.card.overview",
+    { "aria-label": "Power and energy" },
+    h(
+      "div.stats",
+      {},
+      stat("power", device.kind === "meter" ? "Export" : "Power", figure(power, "W", 4), share && note(share, flow)),
+      stat("today", "Today", figure(device.energy_today_watthours, "Wh")),
+      stat("lifetime", "Lifetime", figure(lifetime, "Wh")),
+    ),
+    powerCurve(device.curve, context),
+  );
+}
+
+/** @param {Device} device */
+function aboutCard(device) {
+  const { identity, counters, poll_duration_seconds: duration } = device;
+  /** @type {[string, string][]} */
+  const pairs = [
+    ["Vendor", device.vendor],
+    ["Model", identity.model],
+    ["Serial number", identity.serial],
+    ["Firmware", identity.firmware],
+    ["Profile", device.profile],
+    ["Link", `${device.link}, unit ${device.unit}`],
+    ["Vendor's state", device.vendor_state === null ? "" : `${device.vendor_state} (${device.vendor_code})`],
+    ["Interval", `${device.interval_seconds} s`],
+    ["Last poll took", duration === null ? "" : `${exact(1000 * duration)} ms`],
+    [
+      "Polls",
+      `${exact(counters.polls)}: ${exact(counters.failed_polls)} failed, ${exact(counters.skipped_polls)} skipped`,
+    ],
+    ["Refused points", exact(device.refused_points)],
+    ...Object.entries(device.labels),
+  ];
+  return card("about", "Identity and polling", null, facts(pairs.map(([term, text]) => [term, text || DASH])));
+}
+
+/** @param {Device} device @param {Context} context */
+export function deviceView(device, context) {
+  const [condition, isDown] = [conditionOf(device), device.health === "down"];
+  const line = [`${device.vendor} ${device.identity.model}`.trim(), !isDown && reasonOf(device), age(device, context)];
+  return h(
+    "div.device",
+    { "data-key": `device ${device.name}` },
+    heading(device.name, badge(condition), note(line.filter(Boolean).join(" · "))),
+    isDown && h(`p.card.problem.${CONDITIONS.down.tone}`, { id: "cause" }, capital(reasonOf(device))),
+    overview(device, context),
+    Boolean(device.alarms?.length) && alarmsCard(device.alarms, [device], context),
+    stringsCard(device),
+    h(
+      "div.columns",
+      {},
+      valueCards(device, context),
+      aboutCard(device),
+      !device.alarms?.length && alarmsCard(device.alarms, [device], context),
+      eventsCard(context, device.name),
+    ),
+    optimizersCard(device, context),
+    pointsCard(device, context),
+  );
+}
+
+/** In place of a device that has not come, or does not exist. @param {string} name @param {string} why */
+export const absentView = (name, why) =>
+  h("div.device", { "data-key": `device ${name}` }, heading(name), h("p.card.note", { "data-key": "absent" }, why));

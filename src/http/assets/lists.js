@@ -1,0 +1,111 @@
+// Alarms, events and links.
+
+import { badge, CONDITIONS, icon, rank } from "./condition.js";
+import { h } from "./dom.js";
+import { capital, counted, DASH, exact, percent, span } from "./format.js";
+import { card, deviceHref, gauge, note, paged, table } from "./widgets.js";
+
+/** @typedef {import("./condition.js").Condition} Condition */
+
+const SATURATED = 0.9;
+
+/** @param {Child[]} parts */
+const byline = (...parts) =>
+  h(
+    "p.note",
+    {},
+    parts.filter(Boolean).map((part, index) => [index > 0 && " · ", part]),
+  );
+
+/** @param {string} name */
+const deviceLink = (name) => h("a", { href: deviceHref(name) }, name);
+
+/** @param {string} key @param {Condition} condition @param {string} text @param {Child} details */
+const entry = (key, condition, text, details) =>
+  h("li", { "data-key": key }, icon(condition), h("div", {}, h("p", {}, text), details));
+
+/** @param {Alarm[] | null} alarms @param {DeviceSummary[]} devices Those that the list is about. @param {Context} context */
+export function alarmsCard(alarms, devices, context) {
+  const silent = new Set(devices.filter(({ health }) => health !== "up").map(({ name }) => name));
+  const [shown, pager] = paged("alarms", alarms ?? [], 6, context);
+  const items = shown.map(({ device, code, name, severity, level, part }) => {
+    const { word, tone } = CONDITIONS[severity];
+    const details = byline(
+      h(`b.${tone}`, {}, word),
+      devices.length > 1 && deviceLink(device),
+      part,
+      `code\u00a0${code}`,
+      level?.toLowerCase() !== severity && level,
+      silent.has(device) && "last known",
+    );
+    return entry(`${device} ${code} ${part}`, severity, name, details);
+  });
+  const none = silent.size
+    ? note(`None known. ${devices.length > 1 ? counted(silent.size, "device") : "The device"} cannot be asked.`)
+    : alarms
+      ? note(icon("up"), " No active alarms")
+      : note("Not read yet");
+  const count = items.length > 0 && h("span.count", {}, exact(alarms?.length ?? 0));
+  return card("alarms", "Active alarms", count, items.length ? h("ul.entries", {}, items) : none, pager);
+}
+
+/** @param {PlantEvent} event @returns {Condition} */
+function eventCondition({ severity, record }) {
+  if (record.type === "device_down") return record.asleep ? "asleep" : "down";
+  return severity ?? (["device_up", "alarm_cleared"].includes(record.type) ? "up" : "news");
+}
+
+/** @param {PlantEvent} event */
+function wording({ message, record }) {
+  if (record.type === "device_up") return "Came online";
+  if (record.type === "total_reset") return message;
+  // The code reads better after the alarm's name than before it.
+  if (record.code) return `${capital(message.replace(` ${record.code}`, ""))} (${record.code})`;
+  return capital(message.replace(" -> ", " → "));
+}
+
+/** @param {Context} context @param {string} [device] Only this one's. */
+export function eventsCard(context, device) {
+  const events = context.events.filter(({ record }) => device === undefined || record.device === device);
+  const [shown, pager] = paged("events", events, device === undefined ? 8 : 5, context);
+  const items = shown.map((event) => {
+    const { message, record } = event;
+    const time = Date.parse(record.time);
+    const ago = `${span((context.now - time) / 1000)} ago`;
+    const when = h("time", { datetime: record.time, title: new Date(time).toString() }, ago);
+    const details = byline(device === undefined && deviceLink(record.device), when);
+    return entry(`${record.time} ${record.device} ${message}`, eventCondition(event), wording(event), details);
+  });
+  return card("events", "Recent events", null, items.length ? h("ul.entries", {}, items) : note("None"), pager);
+}
+
+/** @param {Link} link @param {boolean} isAwake Whether a device on it should answer. @returns {[Condition, string]} */
+function linkCondition(link, isAwake) {
+  if (link.connected) return link.load_ratio >= SATURATED ? ["warning", "Saturated"] : ["up", "Connected"];
+  if (!isAwake) return ["asleep", "Asleep"];
+  return link.problem ? ["down", "Down"] : ["starting", "Not connected"];
+}
+
+/** @param {Plant} plant @param {(text: string) => boolean} matches @param {Context} context */
+export function linksCard({ links, devices }, matches, context) {
+  const awake = new Set(devices.filter(({ health }) => health !== "asleep").map(({ link }) => link));
+  const wanted = new Set(devices.filter(({ name, profile }) => matches(`${name} ${profile}`)).map(({ link }) => link));
+  const judged = links
+    .filter(({ name, endpoint }) => wanted.has(name) || matches(`${name} ${endpoint}`))
+    .map((link) => ({ link, verdict: linkCondition(link, awake.has(link.name)) }))
+    .sort((a, b) => rank(a.verdict[0]) - rank(b.verdict[0]));
+  const [shown, pager] = paged("links", judged, 10, context);
+  const rows = shown.map(({ link, verdict }) => {
+    const errors = Object.entries(link.errors).map(([kind, count]) => `${exact(count)}\u00a0${kind}`);
+    const cells = [
+      [link.name, " ", h("span.note", {}, `${link.transport} ${link.endpoint}`)],
+      [badge(...verdict), !link.connected && link.problem && note(link.problem)],
+      h("span.load", {}, gauge(link.load_ratio, verdict[0] === "warning" ? "warn" : "info"), percent(link.load_ratio)),
+      link.latency_seconds === null ? DASH : `${(1000 * link.latency_seconds).toFixed(0)}\u00a0ms`,
+      errors.length ? errors.join(", ") : h("span.note", {}, "no errors"),
+    ];
+    return { key: link.name, cells };
+  });
+  const body = rows.length ? table("Links", ["Link", "State", "Bus load", "Reply time", "Errors"], rows) : note("None");
+  return card("links", "Links", null, body, pager);
+}

@@ -1,0 +1,113 @@
+// The documents under /api/v1/ and the page's own state, for `tsc --checkJs`. This file is not served.
+
+type Reading = number | null;
+type Severity = "warning" | "fault";
+type Child = Node | string | false | null | undefined | Child[];
+
+interface Sum {
+  value: Reading;
+  counted: number;
+  missing: number;
+}
+
+interface Curve {
+  step_seconds: number;
+  end: string;
+  watts: Reading[];
+  missing?: Reading[];
+}
+
+interface Alarm {
+  device: string;
+  code: string;
+  name: string;
+  severity: Severity;
+  level: string | null;
+  part: string | null;
+}
+
+interface Link {
+  name: string;
+  transport: string;
+  endpoint: string;
+  connected: boolean;
+  problem: string | null;
+  load_ratio: number;
+  requests: number;
+  latency_seconds: Reading;
+  errors: Record<string, number>;
+}
+
+interface DeviceSummary {
+  name: string;
+  kind: "pv" | "battery" | "meter" | "other";
+  profile: string;
+  link: string;
+  health: "starting" | "up" | "down" | "asleep";
+  cause: string | null;
+  state: "running" | "derated" | "standby" | "stopped" | "fault" | "unknown" | null;
+  vendor_state: string | null;
+  power_watts: Reading;
+  rated_power_watts: Reading;
+  energy_today_watthours: Reading;
+  battery_soc_ratio: Reading;
+  age_seconds: Reading;
+  faults: Reading;
+  warnings: Reading;
+  weak_strings: Reading;
+}
+
+interface Value {
+  key: string;
+  metric: string;
+  labels: Record<string, string>;
+  help: string;
+  value: number;
+}
+
+interface Device extends DeviceSummary {
+  vendor: string;
+  unit: number;
+  interval_seconds: number;
+  labels: Record<string, string>;
+  identity: { model: string; serial: string; firmware: string };
+  vendor_code: Reading;
+  poll_duration_seconds: Reading;
+  refused_points: number;
+  counters: { polls: number; failed_polls: number; skipped_polls: number };
+  alarms: Alarm[] | null;
+  strings: { median_amperes: number; weak: string[]; idle: string[] } | null;
+  values: Value[];
+  curve: Curve;
+}
+
+interface Plant {
+  site: string;
+  version: string;
+  time: string;
+  power_watts: Sum;
+  energy_today_watthours: Sum;
+  energy_lifetime_watthours: Sum;
+  devices: DeviceSummary[];
+  alarms: Alarm[];
+  links: Link[];
+  curve: Curve;
+  day_curve: Curve;
+}
+
+interface PlantEvent {
+  message: string;
+  severity: Severity | null;
+  record: { type: string; time: string; device: string; asleep?: boolean; code?: string };
+}
+
+/** What a view is drawn from, besides its document. */
+interface Context {
+  /** The gateway's clock now, in milliseconds. */
+  now: number;
+  /** The seconds since the documents came. */
+  elapsed: number;
+  events: PlantEvent[];
+  /** What the user has chosen, by the `name` of the control. */
+  choices: Map<string, string>;
+}
