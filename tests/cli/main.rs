@@ -4,6 +4,7 @@
 
 mod can;
 mod page;
+mod service;
 mod simulate;
 mod support;
 mod tools;
