@@ -1,0 +1,12 @@
+# What vmagent scrapes on a gateway. SITE and GATEWAY come from /etc/heliogate/agent.env.
+global:
+  scrape_interval: 15s
+
+scrape_configs:
+  - job_name: heliogate
+    # If the site file sets a token:
+    # authorization: { credentials_file: /etc/heliogate/token }
+    static_configs:
+      - targets: ["%{GATEWAY}"]
+        # Every gateway has the same address, so that cannot be its instance.
+        labels: { site: "%{SITE}", instance: "%{SITE}" }
