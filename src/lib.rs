@@ -7,6 +7,7 @@ mod cli;
 mod config;
 mod control;
 mod daemon;
+mod dial_in;
 mod export;
 mod http;
 mod huawei;
@@ -22,6 +23,7 @@ mod store;
 mod task;
 #[cfg(test)]
 mod testing;
+mod tls;
 
 /// Runs the command line.
 pub fn main() -> std::process::ExitCode {

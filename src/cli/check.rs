@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::{Failure, SiteArg, output};
 use crate::can::Adapter;
 use crate::config::{Device, Endpoint, Link, Site};
+use crate::dial_in::Account;
 use crate::model::Period;
 use crate::plan::{Budget, Demand, Plan};
 
@@ -57,8 +58,19 @@ fn link_text(link: &Link, devices: &[(&Device, Demand)], budget: &Budget) -> Str
         }
         return text + "  only listened to: nothing is sent\n";
     }
-    let speed = link.settings.medium.line().map(|line| format!(", {} baud", line.baud)).unwrap_or_default();
-    let mut text = format!("link {} ({transport} {endpoint}{speed})\n", link.name);
+    let detail = match (&link.endpoint, link.settings.medium.line()) {
+        (Endpoint::DialIn(Account { door, certificates, .. }), _) => {
+            let proof = match &door.tls {
+                None => "without TLS",
+                Some(_) if certificates.is_some() => "TLS with its own certificate",
+                Some(tls) if tls.demands_certificates() => "TLS with any certificate of the CA",
+                Some(_) => "TLS without a client certificate",
+            };
+            format!(" to {}, {proof}", door.address)
+        }
+        (_, line) => line.map(|line| format!(", {} baud", line.baud)).unwrap_or_default(),
+    };
+    let mut text = format!("link {} ({transport} {endpoint}{detail})\n", link.name);
     // Devices that read alike are listed together, with their requests once.
     for alike in devices
         .chunk_by(|(a, one), (b, other)| a.planner.cost == b.planner.cost && stages(one) == stages(other))

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::Failure;
-use crate::can;
 use crate::config::{self, Endpoint, Site};
 use crate::daemon::{Client, Desk, Handle, Request, StateDir, open_link};
 use crate::export::prometheus::Meters;
@@ -16,6 +15,7 @@ use crate::link::Link;
 use crate::model::Clock;
 use crate::poll::Outlet;
 use crate::store::Store;
+use crate::{can, dial_in};
 
 pub enum Session {
     /// With the device that the tool is about, if it is about one.
@@ -46,8 +46,10 @@ impl Session {
 
     pub async fn direct(site: &Site, device: &str, to_write: bool) -> Result<Self, Failure> {
         let device = site.device(device).map_err(Failure::Failed)?.clone();
-        if matches!(site.links[device.link].endpoint, Endpoint::Can(_)) {
-            return Err(Failure::Failed(can::only_overheard(&device.info.name)));
+        match site.links[device.link].endpoint {
+            Endpoint::Can(_) => return Err(Failure::Failed(can::only_overheard(&device.info.name))),
+            Endpoint::DialIn(_) => return Err(Failure::Failed(dial_in::needs_daemon(&device.info.name))),
+            _ => {}
         }
         let meters = Meters::new().map_err(Failure::failed)?;
         let outlet = Outlet::new(Arc::new(Store::new(Clock::system())), Sinks::new(meters.clone()));

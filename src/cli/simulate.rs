@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::{Failure, block_on, output};
 use crate::daemon::allow_open_files;
 use crate::profile::Framing;
-use crate::sim::{Fault, FaultKind, LinkPlan, Member, Place, Plant, PlantError, Spec};
+use crate::sim::{Dialler, Fault, FaultKind, LinkPlan, Member, Place, Plant, PlantError, Spec, TlsFiles};
 
 /// Open files besides a listener and a connection for each endpoint.
 const SPARE_FILES: u64 = 300;
@@ -22,10 +22,12 @@ pub struct Args {
     devices: Vec<Spec>,
     #[command(flatten)]
     endpoint: EndpointArg,
+    #[command(flatten)]
+    tls: TlsFiles,
     /// Give each RTU byte its time at this baud rate
-    #[arg(long, value_name = "N", conflicts_with = "tcp", value_parser = clap::value_parser!(u32).range(300..=4_000_000))]
+    #[arg(long, value_name = "N", conflicts_with_all = ["tcp", "dial"], value_parser = clap::value_parser!(u32).range(300..=4_000_000))]
     baud: Option<u32>,
-    /// Serve this many endpoints with the same devices, each on its own port
+    /// Serve this many endpoints with the same devices, each on its own port or connection
     #[arg(long, value_name = "N", default_value_t = 1, conflicts_with = "pty", value_parser = clap::value_parser!(u16).range(1..=20_000))]
     count: u16,
     /// Switch on a fault, such as late=5% or silent=@2,after:1m; --help lists them
@@ -54,10 +56,16 @@ struct EndpointArg {
     /// Serve RTU, or SLCAN for a CAN profile, on a pseudo-terminal, and make PATH a symlink to it
     #[arg(long, value_name = "PATH")]
     pty: Option<PathBuf>,
+    /// Dial in to a gateway, again whenever the connection ends, and serve Modbus TCP there
+    #[arg(long, value_name = "HOST:PORT")]
+    dial: Option<String>,
 }
 
 impl EndpointArg {
-    fn places(&self, count: u16) -> Result<Vec<Place>, Failure> {
+    fn places(&self, count: u16, tls: &TlsFiles) -> Result<Vec<Place>, Failure> {
+        if let Some(address) = &self.dial {
+            return Ok(vec![Place::Dial(Dialler::new(address, tls).map_err(Failure::Usage)?); count.into()]);
+        }
         let Some(first) = self.tcp.or(self.rtu_over_tcp) else {
             return Ok(self.pty.iter().cloned().map(Place::Pty).collect());
         };
@@ -83,8 +91,8 @@ impl From<PlantError> for Failure {
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
-    let Args { devices, endpoint, baud, count, faults, values, seed, frozen } = args;
-    let framing = if endpoint.tcp.is_some() { Framing::Tcp } else { Framing::Rtu };
+    let Args { devices, endpoint, tls, baud, count, faults, values, seed, frozen } = args;
+    let framing = if endpoint.tcp.is_some() || endpoint.dial.is_some() { Framing::Tcp } else { Framing::Rtu };
     let members = devices.into_iter().map(|spec| Member { spec, name: None, keys: toml::Table::new() });
     let plan = LinkPlan { name: None, framing, baud, members: members.collect(), faults, values };
     allow_open_files(2 * u64::from(count) + SPARE_FILES);
@@ -97,7 +105,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
             listen(SignalKind::hangup())?,
         );
         let mut plant = Plant::new(seed, frozen);
-        for place in endpoint.places(count)? {
+        for place in endpoint.places(count, &tls)? {
             plant.add(&plan, &place).await?;
         }
         output::print(format_args!("{}# ready", plant.site_tables()))?;

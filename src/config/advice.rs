@@ -34,6 +34,7 @@ impl Site {
 
 pub fn about(site: &Site) -> Vec<String> {
     let mut warnings: Vec<String> = site.http.warning().into_iter().collect();
+    warnings.extend(super::dial_in::advice(site));
     if site.devices.is_empty() {
         warnings.push("the site has no devices".to_owned());
     }

@@ -1,12 +1,12 @@
 //! The `[[device]]` tables.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::links::Wires;
 use super::schema::{Answer, DeviceSection};
-use super::{Device, Link, Profiles, Waits, checked_name, checked_period};
+use super::{Device, Endpoint, Link, Profiles, Waits, checked_name, checked_period};
 use crate::link::Seat;
 use crate::model::{DeviceInfo, text};
 use crate::plan::Cost;
@@ -77,12 +77,16 @@ pub fn resolve(
         }
     }
     let (mut devices, mut names, mut units) = (Vec::new(), HashMap::new(), HashMap::new());
+    let mut dialled = HashSet::new();
     for (section, profile, wire) in placed {
         let Some(&link) = link_of.get(&wire).filter(|_| !problems.is_full()) else { continue };
         let place = Place { link: &links[link], index: link, waits: wires.all[wire].waits };
         let Some(device) = problems.note(device(section, &profile, &place, profiles, source)) else {
             continue;
         };
+        if matches!(place.link.endpoint, Endpoint::DialIn(_)) && dialled.insert(link) {
+            problems.note(super::dial_in::check_caller(section, &profile, source));
+        }
         let line = |other: &DeviceSection| source.line_number(other.name.span().start);
         if let Some(other) = names.insert(&*section.name, section) {
             let cause = format!("there is already a device `{}` (line {})", section.name, line(other));

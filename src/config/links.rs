@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::schema::{DeviceSection, LinkSection};
 use super::target::{self, MODBUS_TCP_PORT, Target, checked_address};
-use super::{Endpoint, Link, Waits, checked_name};
+use super::{Endpoint, Link, Waits, checked_name, dial_in, place};
 use crate::can::Adapter;
+use crate::dial_in::{Account, Door};
 use crate::link::{Medium, SerialPort, Settings};
 use crate::model::text;
 use crate::source::{At, Problem, Problems, Source};
@@ -15,6 +17,7 @@ use crate::source::{At, Problem, Problems, Source};
 /// An adapter on USB ignores it.
 const SLCAN_BAUD: u32 = 115_200;
 
+#[derive(Clone)]
 pub struct Wire<'a> {
     pub name: String,
     target: Target,
@@ -23,24 +26,36 @@ pub struct Wire<'a> {
     span: Range<usize>,
     pub waits: Waits,
     used: bool,
+    /// For the link of one device that dials in.
+    account: Option<Account>,
 }
 
 pub struct Wires<'a> {
     source: &'a Source,
+    base: &'a Path,
     pub all: Vec<Wire<'a>>,
     /// `None` for a link that has a fault of its own.
     by_name: HashMap<String, Option<usize>>,
     by_target: HashMap<String, usize>,
+    /// By their names, which no device gives.
+    callers: HashMap<String, usize>,
 }
 
 impl<'a> Wires<'a> {
     pub fn declare(
         sections: &'a [At<LinkSection>],
         source: &'a Source,
-        base: &Path,
+        base: &'a Path,
         problems: &mut Problems,
     ) -> Self {
-        let mut wires = Self { source, all: Vec::new(), by_name: HashMap::new(), by_target: HashMap::new() };
+        let mut wires = Self {
+            source,
+            base,
+            all: Vec::new(),
+            by_name: HashMap::new(),
+            by_target: HashMap::new(),
+            callers: HashMap::new(),
+        };
         for section in sections {
             if problems.is_full() {
                 break;
@@ -84,7 +99,10 @@ impl<'a> Wires<'a> {
             (Some(name), None) => *self.by_name.get(name.as_str()).ok_or_else(|| {
                 let cure = text::suggest(
                     name,
-                    self.all.iter().filter(|wire| wire.section.is_some()).map(|wire| &*wire.name),
+                    self.all
+                        .iter()
+                        .filter(|wire| wire.section.is_some() && wire.account.is_none())
+                        .map(|wire| &*wire.name),
                 );
                 self.source.problem(name.span(), format!("there is no link `{name}`"), cure)
             })?,
@@ -100,6 +118,7 @@ impl<'a> Wires<'a> {
                         span: written.span(),
                         waits: Waits::default(),
                         used: false,
+                        account: None,
                     })?),
                 }
             }
@@ -108,8 +127,43 @@ impl<'a> Wires<'a> {
                 return Err(self.source.problem(device.name.span(), cause, "give it one of the two"));
             }
         };
-        index.inspect(|&index| self.all[index].used = true);
-        Ok(index)
+        let Some(index) = index else { return Ok(None) };
+        self.all[index].used = true;
+        match (&self.all[index].target, place(&device.serial_number).or(place(&device.client_cert))) {
+            (Target::Listen(door), _) => self.of_caller(index, door.clone(), device).map(Some),
+            (_, Some(span)) => Err(self.source.problem(
+                span,
+                "this key is for a device on a link that has `listen`",
+                "remove it",
+            )),
+            (_, None) => Ok(Some(index)),
+        }
+    }
+
+    /// Each device that dials in has a wire of its own, which the units behind it share.
+    fn of_caller(
+        &mut self,
+        listener: usize,
+        door: Arc<Door>,
+        device: &DeviceSection,
+    ) -> Result<usize, Problem> {
+        let account = dial_in::account(door, device, self.source, self.base)?;
+        let name = format!("{}/{}", account.door.name, account.serial);
+        match (self.callers.get(&name), place(&device.client_cert)) {
+            (Some(&index), None) => return Ok(index),
+            (Some(_), Some(span)) => {
+                let cure =
+                    "give it only to the first device with this serial number, which is the one that dials";
+                return Err(self.source.problem(span, "a unit behind another has no certificate", cure));
+            }
+            (None, _) if self.by_name.contains_key(&name) => {
+                let cause = format!("this device's connection is called `{name}`, and so is a link");
+                return Err(self.source.problem(device.name.span(), cause, "rename that link"));
+            }
+            (None, _) => self.callers.insert(name.clone(), self.all.len()),
+        };
+        self.all.push(Wire { name, account: Some(account), ..self.all[listener].clone() });
+        Ok(self.all.len() - 1)
     }
 
     pub fn unused(&self) -> impl Iterator<Item = &str> {
@@ -144,6 +198,10 @@ impl Wire<'_> {
                 (Endpoint::RtuOverTcp(address.clone()), Medium::RtuOverTcp(port(Path::new("")).line()))
             }
             Target::Serial(path) => (Endpoint::Serial(port(path)), Medium::Serial(port(path).line())),
+            Target::Listen(_) => {
+                let unused = || source.problem(self.span.clone(), "no device dials in here", "add one");
+                (Endpoint::DialIn(self.account.clone().ok_or_else(unused)?), Medium::Tcp)
+            }
             Target::Can(interface) => (Endpoint::Can(Adapter::Socket(interface.clone())), Medium::Tcp),
             Target::Slcan(path, bitrate) => {
                 let port = SerialPort { baud: stated.unwrap_or(SLCAN_BAUD), ..port(path) };
@@ -163,5 +221,5 @@ fn wire<'a>(section: &'a LinkSection, source: &Source, base: &Path) -> Result<Wi
         [&section.timeout, &section.request_gap, &section.connect_delay].map(Option::as_ref),
         source,
     )?;
-    Ok(Wire { name, target, section: Some(section), span, waits, used: false })
+    Ok(Wire { name, target, section: Some(section), span, waits, used: false, account: None })
 }

@@ -4,6 +4,7 @@ mod address;
 mod advice;
 mod can;
 mod devices;
+mod dial_in;
 mod links;
 mod profiles;
 pub mod schema;
@@ -23,6 +24,7 @@ pub use profiles::Profiles;
 use schema::{SiteFile, SiteSection};
 
 use crate::can::Adapter;
+use crate::dial_in::Account;
 use crate::export::sink::{self, SinkConfig};
 use crate::http::{self, HttpConfig};
 use crate::link::{Seat, SerialPort, Settings};
@@ -65,6 +67,8 @@ pub enum Endpoint {
     Tcp(String),
     RtuOverTcp(String),
     Serial(SerialPort),
+    /// The connection that one device opens.
+    DialIn(Account),
     /// Only listened to.
     Can(Adapter),
 }
@@ -76,6 +80,7 @@ impl Endpoint {
             Self::Tcp(address) => ("tcp", address.clone()),
             Self::RtuOverTcp(address) => ("rtu_over_tcp", address.clone()),
             Self::Serial(port) => ("serial", port.path.display().to_string()),
+            Self::DialIn(account) => ("dial_in", account.serial.clone()),
             Self::Can(Adapter::Socket(interface)) => ("can", interface.clone()),
             Self::Can(Adapter::Slcan(port, _)) => ("slcan", port.path.display().to_string()),
         }

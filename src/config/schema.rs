@@ -37,7 +37,7 @@ pub struct SiteSection {
     pub longitude: Option<At<f64>>,
 }
 
-/// A wire that devices share. It has exactly one of `tcp`, `serial`, `rtu_over_tcp`, `can` and `slcan`.
+/// A wire that devices share. It has exactly one of `tcp`, `serial`, `rtu_over_tcp`, `listen`, `can` and `slcan`.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LinkSection {
@@ -48,6 +48,16 @@ pub struct LinkSection {
     pub serial: Option<At<String>>,
     /// Modbus RTU through a serial device server: "host:port".
     pub rtu_over_tcp: Option<At<String>>,
+    /// Modbus TCP with devices that dial in: the IP address and port to listen on, such as "0.0.0.0:27250".
+    pub listen: Option<At<String>>,
+    /// For `listen`: the addresses and networks that may connect, such as "192.0.2.0/24". Default: all.
+    pub allow: Option<At<Vec<At<String>>>>,
+    /// For `listen`: a PEM file with the gateway's certificate, and then its intermediates. Turns on TLS.
+    pub tls_cert: Option<At<String>>,
+    /// For `listen`: a PEM file with that certificate's private key, not encrypted.
+    pub tls_key: Option<At<String>>,
+    /// For `listen` with TLS: a PEM file with the authorities whose certificate a device must show.
+    pub client_ca: Option<At<String>>,
     /// A CAN bus to listen to: the name of a SocketCAN interface, such as "can0".
     pub can: Option<At<String>>,
     /// A CAN bus to listen to: the path of a serial SLCAN adapter.
@@ -83,6 +93,10 @@ pub struct DeviceSection {
     pub link: Option<At<String>>,
     /// Modbus TCP: "host:port". Devices at one address share one connection.
     pub tcp: Option<At<String>>,
+    /// On a link that listens: the serial number of the device that dials in. A unit behind it gives the same.
+    pub serial_number: Option<At<String>>,
+    /// A PEM file with the only certificates that may claim `serial_number`. Default: any of the link's `client_ca`.
+    pub client_cert: Option<At<String>>,
     /// The Modbus unit number; on a CAN bus, the PCS's address. Default: the profile's.
     pub unit: Option<At<u8>>,
     /// The time between polls; on a CAN bus, between logged samples. Default: the profile's.

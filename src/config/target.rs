@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::schema::LinkSection;
 use super::{address, place};
 use crate::can::Bitrate;
+use crate::dial_in::Door;
 use crate::source::{At, Problem, Source};
 
 pub const MODBUS_TCP_PORT: u16 = 502;
@@ -18,6 +20,7 @@ pub enum Target {
     Tcp(String),
     RtuOverTcp(String),
     Serial(PathBuf),
+    Listen(Arc<Door>),
     Can(String),
     Slcan(PathBuf, Bitrate),
 }
@@ -33,6 +36,7 @@ impl Target {
             Self::Serial(path) | Self::Slcan(path, _) => {
                 path.canonicalize().unwrap_or_else(|_| path.components().collect()).display().to_string()
             }
+            Self::Listen(door) => format!("the listener at {}", door.address),
             Self::Can(interface) => interface.clone(),
         }
     }
@@ -40,11 +44,12 @@ impl Target {
 
 /// The target, and the place of the key that names it.
 pub fn of(section: &LinkSection, source: &Source, base: &Path) -> Result<(Target, Range<usize>), Problem> {
-    let LinkSection { name, tcp, serial, rtu_over_tcp, can, slcan, .. } = section;
-    let given: Vec<_> = [tcp, serial, rtu_over_tcp, can, slcan].into_iter().flatten().collect();
+    let LinkSection { name, tcp, serial, rtu_over_tcp, listen, can, slcan, .. } = section;
+    let given: Vec<_> = [tcp, serial, rtu_over_tcp, listen, can, slcan].into_iter().flatten().collect();
     let [written] = given[..] else {
-        let cause =
-            format!("link `{name}` needs exactly one of `tcp`, `serial`, `rtu_over_tcp`, `can` and `slcan`");
+        let cause = format!(
+            "link `{name}` needs exactly one of `tcp`, `serial`, `rtu_over_tcp`, `listen`, `can` and `slcan`"
+        );
         return Err(source.problem(name.span(), cause, "give it the one that says where it leads"));
     };
     let target = if tcp.is_some() {
@@ -53,6 +58,8 @@ pub fn of(section: &LinkSection, source: &Source, base: &Path) -> Result<(Target
         Target::RtuOverTcp(checked_address(written, None, source)?)
     } else if serial.is_some() {
         Target::Serial(port_path(written, source, base)?)
+    } else if listen.is_some() {
+        Target::Listen(Arc::new(super::dial_in::door(section, written, source, base)?))
     } else if slcan.is_some() {
         Target::Slcan(port_path(written, source, base)?, bitrate(section, source)?)
     } else {
@@ -81,6 +88,15 @@ fn refuse_idle_keys(section: &LinkSection, target: &Target, source: &Source) -> 
         ..
     } = section;
     let line = [place(baud), place(parity), place(stop_bits)];
+    if !matches!(target, Target::Listen(_)) {
+        let keys = [
+            place(&section.allow),
+            place(&section.tls_cert),
+            place(&section.tls_key),
+            place(&section.client_ca),
+        ];
+        refuse(&keys, "this key is for a link that has `listen`", "remove it")?;
+    }
     match target {
         Target::Can(interface) => refuse(
             &[&line[..], &[place(bitrate)]].concat(),
@@ -97,7 +113,7 @@ fn refuse_idle_keys(section: &LinkSection, target: &Target, source: &Source) -> 
         )?,
     }
     match target {
-        Target::Tcp(_) => refuse(
+        Target::Tcp(_) | Target::Listen(_) => refuse(
             &[&line[..], &[place(echo)]].concat(),
             "Modbus TCP has no line settings",
             "remove this key; for a transparent serial device server use `rtu_over_tcp`",

@@ -138,3 +138,38 @@ fn a_can_bus_takes_only_what_makes_sense_without_requests() {
     let site = site(&bus(slcan, "teco-can", "interval = \"10ms\"")).unwrap();
     assert!(site.warnings.is_empty() && site.budgets()[0].1.load() == 0.0);
 }
+
+#[test]
+fn each_dialling_device_gets_a_link_that_the_units_behind_it_share() {
+    let door = |keys: &str| format!("[[link]]\nname = \"in\"\nlisten = \"0.0.0.0:27250\"\n{keys}\n");
+    let caller = |name: &str, rest: &str| device(name, "huawei-sun2000ma", &format!("link = \"in\"\n{rest}"));
+    let (a, serial) = (caller("a", "serial_number = \"A\""), "serial_number = \"A\"");
+    let cases = [
+        (door("") + &caller("a", ""), 6, "needs `serial_number`"),
+        (door("") + &caller("a", "serial_number = \"A \""), 9, "cannot be a serial number"),
+        (door("allow = [\"192.0.2.7\"]") + &a + "control = true", 6, "cannot have `control`"),
+        (door("") + &a + "client_cert = \"a.crt\"", 10, "asks for no certificates"),
+        (door("") + &a + &caller("b", serial), 11, "has unit 0 on link `in/A`"),
+        (
+            door("") + &device("a", "tmeic-pvl", &format!("link = \"in\"\n{serial}")),
+            7,
+            "no serial number to read",
+        ),
+        (door("allow = [\"192.0.2.0/33\"]") + &a, 4, "is not an IP address or a network"),
+        (door("allow = []") + &a, 4, "remove the key"),
+        (door("client_ca = \"ca.crt\"") + &a, 4, "needs TLS"),
+        (door("tls_cert = \"a.crt\"") + &a, 4, "needs `tls_key`"),
+        (door("baud = 9600") + &a, 4, "no line settings"),
+        (door("").replace("0.0.0.0", "example.org") + &a, 3, "0.0.0.0:27250"),
+        (door("") + &a + &BUS.replace("bus", "in/A"), 6, "rename that link"),
+        (format!("{BUS}allow = [\"192.0.2.7\"]\n[site]"), 4, "a link that has `listen`"),
+        (device("a", "teco-pcs", &format!("tcp = \"h\"\n{serial}")), 5, "a link that has `listen`"),
+    ];
+    assert_faults(cases);
+    let devices = a + &caller("b", "serial_number = \"B\"") + &caller("c", &format!("{serial}\nunit = 1"));
+    let open = site(&(door("") + &devices)).unwrap();
+    let links: Vec<_> = open.devices.iter().map(|device| &*open.links[device.link].name).collect();
+    assert_eq!((links, open.links.len()), (vec!["in/A", "in/B", "in/A"], 2));
+    assert!(open.warnings[0].contains("can pose as that device"));
+    assert_eq!(site(&(door("allow = [\"2001:db8::/32\"]") + &devices)).unwrap().warnings, [""; 0]);
+}

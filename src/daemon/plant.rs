@@ -1,6 +1,6 @@
 //! The links and devices that are running, and the least change that makes them a given site.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -9,6 +9,7 @@ use super::state_file::Recalled;
 use super::wire::Wire;
 use crate::can::Bus;
 use crate::config::{self, Device, Site};
+use crate::dial_in::Switchboard;
 use crate::export::prometheus::Meters;
 use crate::link::Port;
 use crate::model::{Clock, Moment};
@@ -45,11 +46,19 @@ pub struct Plant {
     recalled: Recalled,
     links: HashMap<String, RunningLink>,
     devices: HashMap<String, RunningDevice>,
+    switchboard: Switchboard,
 }
 
 impl Plant {
     pub fn new(outlet: Outlet, meters: Meters, recalled: Recalled) -> Self {
-        Self { outlet, meters, recalled, links: HashMap::new(), devices: HashMap::new() }
+        Self {
+            outlet,
+            meters,
+            recalled,
+            links: HashMap::new(),
+            devices: HashMap::new(),
+            switchboard: Switchboard::default(),
+        }
     }
 
     fn clock(&self) -> &Clock {
@@ -105,6 +114,7 @@ impl Plant {
             }
         }
         self.recalled.keep(carried);
+        self.expect_callers(site).await;
         self.outlet.store.set_plant(store::Plant {
             name: site.name.clone(),
             devices: site
@@ -116,8 +126,20 @@ impl Plant {
                 .links
                 .iter()
                 .filter_map(|link| Some(self.links.get(&link.name)?.wire.entry().clone()))
+                .chain(self.switchboard.entries().cloned())
                 .collect(),
         });
+    }
+
+    async fn expect_callers(&mut self, site: &Site) {
+        let mut callers = BTreeMap::new();
+        for device in &site.devices {
+            if let Some(RunningLink { wire: Wire::DialIn(caller), .. }) = self.links.get(&device.info.link) {
+                callers.entry(device.link).or_insert((caller, Vec::new())).1.push(&device.seat);
+            }
+        }
+        let (clock, restarts) = (&self.outlet.store.clock, &self.meters.task_restarts);
+        self.switchboard.serve(callers.into_values().collect(), clock, restarts).await;
     }
 
     fn start(
@@ -140,6 +162,7 @@ impl Plant {
         let (device, surroundings) = (device.clone(), surroundings.clone());
         let port = match &link.wire {
             Wire::Modbus(link) => link.port(device.seat.clone()),
+            Wire::DialIn(caller) => caller.port(&device.seat),
             Wire::Can(bus) => {
                 let follower = bus.follow(device.profile(), reporter.clone());
                 let tasks = vec![Task::supervise(follower, self.meters.task_restarts.clone())];
@@ -191,6 +214,7 @@ impl Plant {
             running.halt().await;
         }
         self.links.clear();
+        self.switchboard = Switchboard::default();
     }
 }
 

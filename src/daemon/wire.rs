@@ -6,12 +6,14 @@ use prometheus::IntCounter;
 
 use crate::can::{self, Bus};
 use crate::config::{self, Endpoint};
+use crate::dial_in::{self, Caller};
 use crate::link::{Connect, Connecting, Link, TcpHost};
 use crate::model::Clock;
 use crate::store::LinkEntry;
 
 pub enum Wire {
     Modbus(Link),
+    DialIn(Caller),
     Can(Bus),
 }
 
@@ -21,6 +23,10 @@ impl Wire {
             Endpoint::Can(adapter) => {
                 Self::Can(Bus::start(adapter.clone(), entry(config, clock), clock.clone(), restarts))
             }
+            Endpoint::DialIn(account) => {
+                let entry = entry(config, clock);
+                Self::DialIn(Caller::start(account.clone(), config.settings, entry, clock.clone(), restarts))
+            }
             _ => Self::Modbus(open_link(config, clock, restarts)),
         }
     }
@@ -28,6 +34,7 @@ impl Wire {
     pub fn entry(&self) -> &Arc<LinkEntry> {
         match self {
             Self::Modbus(link) => link.entry(),
+            Self::DialIn(caller) => caller.entry(),
             Self::Can(bus) => bus.entry(),
         }
     }
@@ -36,6 +43,7 @@ impl Wire {
     pub async fn stop(self) {
         match self {
             Self::Modbus(link) => link.stop().await,
+            Self::DialIn(caller) => drop(caller),
             Self::Can(bus) => bus.stop().await,
         }
     }
@@ -46,6 +54,7 @@ pub fn open_link(config: &config::Link, clock: &Clock, restarts: IntCounter) -> 
     let connector: Box<dyn Connect> = match &config.endpoint {
         Endpoint::Tcp(address) | Endpoint::RtuOverTcp(address) => Box::new(TcpHost(address.clone())),
         Endpoint::Serial(port) => Box::new(port.clone()),
+        Endpoint::DialIn(_) => Box::new(NoWire(dial_in::needs_daemon("the device"))),
         Endpoint::Can(_) => Box::new(NoWire(can::only_overheard("the device"))),
     };
     Link::start(config.settings, connector, entry(config, clock), clock.clone(), restarts)

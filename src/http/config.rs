@@ -1,22 +1,18 @@
 //! The `[http]` table of the site file.
 
 use std::fmt;
-use std::fs::{self, File};
-use std::io::{self, Read};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 use std::sync::Arc;
 
 use rustls::ServerConfig;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::auth::Credentials;
 use crate::source::{At, Problem, Problems, Source};
+use crate::tls::{Files, pair};
 
-const MAX_FILE_BYTES: u64 = 1 << 20;
 /// A secret must fit in a request's header.
 const MAX_SECRET_BYTES: usize = 4096;
 
@@ -83,19 +79,15 @@ pub fn validate(section: &HttpSection, source: &Source, base_dir: &Path) -> Resu
     let (files, mut problems) = (Files { source, base_dir }, Problems::default());
     let mut config = HttpConfig::default();
     if let Some(listen) = &section.listen {
-        let address = listen.replacen("localhost:", "127.0.0.1:", 1).parse().map_err(|_| {
-            let cure =
-                "write \"127.0.0.1:9626\" for this host only, or \"0.0.0.0:9626\" or \"[::]:9626\" for all";
-            source.problem(listen.span(), format!("`{listen}` is not an IP address with a port"), cure)
-        });
+        let address = listen_address(listen, 9626, source);
         config.listen = problems.note(address).unwrap_or(config.listen);
     }
     let tls = pair(source, ("tls_cert", &section.tls_cert), ("tls_key", &section.tls_key));
     if let Some((cert, key)) = problems.note(tls).flatten() {
-        config.tls = problems.note(files.tls(cert, key));
+        config.tls = problems.note(files.server(cert, key, None)).map(|tls| tls.config);
     }
     if let Some(path) = &section.token_file {
-        config.credentials.token = problems.note(files.secret(path));
+        config.credentials.token = problems.note(secret(&files, path));
     }
     let login = pair(source, ("username", &section.username), ("password_file", &section.password_file));
     if let Some((user, path)) = problems.note(login).flatten() {
@@ -104,91 +96,28 @@ pub fn validate(section: &HttpSection, source: &Source, base_dir: &Path) -> Resu
             problems.push(source.problem(user.span(), "this cannot be a user name", cure));
         }
         config.credentials.login =
-            problems.note(files.secret(path)).map(|password| format!("{user}:{password}"));
+            problems.note(secret(&files, path)).map(|password| format!("{user}:{password}"));
     }
     problems.check().map(|()| config)
 }
 
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is small and easy to cross-build")]
-pub(super) fn provider() -> Arc<rustls::crypto::CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+/// An address to listen on. `port` is for the examples in the cure.
+pub fn listen_address(written: &At<String>, port: u16, source: &Source) -> Result<SocketAddr, Problem> {
+    written.replacen("localhost:", "127.0.0.1:", 1).parse().map_err(|_| {
+        let cure = format!(
+            "write \"127.0.0.1:{port}\" for this host only, or \"0.0.0.0:{port}\" or \"[::]:{port}\" for all"
+        );
+        source.problem(written.span(), format!("`{written}` is not an IP address with a port"), cure)
+    })
 }
 
-type Text = At<String>;
-
-/// Two keys that are given together or not at all.
-fn pair<'a>(
-    source: &Source,
-    one: (&str, &'a Option<Text>),
-    other: (&str, &'a Option<Text>),
-) -> Result<Option<(&'a Text, &'a Text)>, Problem> {
-    match (one, other) {
-        ((name, Some(given)), (absent, None)) | ((absent, None), (name, Some(given))) => {
-            Err(source.problem(given.span(), format!("`{name}` needs `{absent}`"), "give both, or neither"))
-        }
-        _ => Ok(one.1.as_ref().zip(other.1.as_ref())),
-    }
-}
-
-/// Reads files of secrets. A fault points at the site file, and never quotes their content.
-struct Files<'a> {
-    source: &'a Source,
-    base_dir: &'a Path,
-}
-
-impl Files<'_> {
-    fn fault(&self, path: &Text, cause: impl fmt::Display, cure: &str) -> Problem {
-        self.source.problem(path.span(), format!("{} {cause}", self.base_dir.join(&**path).display()), cure)
-    }
-
-    fn text(&self, path: &Text) -> Result<String, Problem> {
-        let (full, mut bytes) = (self.base_dir.join(&**path), Vec::new());
-        let read = fs::metadata(&full).and_then(|metadata| match metadata.is_file() {
-            true if metadata.len() > MAX_FILE_BYTES => Err(io::Error::other("it is larger than 1 MiB")),
-            true => File::open(&full)?.take(MAX_FILE_BYTES).read_to_end(&mut bytes),
-            false => Err(io::Error::other("it is not a regular file")),
-        });
-        let cure = "check the path, and that the daemon's user may read the file";
-        read.map_err(|error| self.fault(path, format_args!("cannot be read: {error}"), cure))?;
-        match encoding_rs::UTF_8.decode(&bytes) {
-            (text, _, false) => Ok(text.into_owned()),
-            _ => Err(self.fault(path, "is not text", "save it as UTF-8; a certificate or a key must be PEM")),
-        }
-    }
-
-    /// Without the white space around it, as Prometheus reads its own copy.
-    fn secret(&self, path: &Text) -> Result<String, Problem> {
-        let cause = match self.text(path)?.trim() {
-            "" => "is empty",
-            secret if secret.len() > MAX_SECRET_BYTES => "is longer than 4096 bytes",
-            secret if secret.contains(char::is_control) => "holds several lines, or a control character",
-            secret => return Ok(secret.to_owned()),
-        };
-        Err(self.fault(path, cause, "put the secret alone on one line, such as from `openssl rand -hex 32`"))
-    }
-
-    fn tls(&self, cert: &Text, key: &Text) -> Result<Arc<ServerConfig>, Problem> {
-        let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(self.text(cert)?.as_bytes()).collect();
-        let chain = chain.ok().filter(|chain| !chain.is_empty()).ok_or_else(|| {
-            self.fault(cert, "holds no sound certificate", "name a PEM file with a BEGIN CERTIFICATE line")
-        })?;
-        let private = PrivateKeyDer::from_pem_slice(self.text(key)?.as_bytes()).map_err(|_| {
-            self.fault(key, "holds no sound private key", "name a PEM file with a key that has no passphrase")
-        })?;
-        let config = ServerConfig::builder_with_provider(provider())
-            .with_safe_default_protocol_versions()
-            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, private));
-        config.map(Arc::new).map_err(|error| match error {
-            rustls::Error::InconsistentKeys(_) => self.fault(
-                key,
-                "is not the key of the certificate",
-                "name the matching key, and put the server's own certificate first in `tls_cert`",
-            ),
-            error => self.fault(
-                if matches!(error, rustls::Error::InvalidCertificate(_)) { cert } else { key },
-                format_args!("cannot be used: {error}"),
-                "use an X.509 v3 certificate with an RSA (2048 to 4096 bits), P-256, P-384 or Ed25519 key",
-            ),
-        })
-    }
+/// Without the white space around it, as Prometheus reads its own copy.
+fn secret(files: &Files, path: &At<String>) -> Result<String, Problem> {
+    let cause = match files.text(path)?.trim() {
+        "" => "is empty",
+        secret if secret.len() > MAX_SECRET_BYTES => "is longer than 4096 bytes",
+        secret if secret.contains(char::is_control) => "holds several lines, or a control character",
+        secret => return Ok(secret.to_owned()),
+    };
+    Err(files.fault(path, cause, "put the secret alone on one line, such as from `openssl rand -hex 32`"))
 }

@@ -23,7 +23,7 @@ use std::thread::{self, JoinHandle};
 
 use accept::Move;
 use clients::{Clients, Limits};
-pub use config::{HttpConfig, HttpSection, validate};
+pub use config::{HttpConfig, HttpSection, listen_address, validate};
 use curve::Curves;
 pub use plant::{AlarmView, DeviceSummary, HealthCounts, LinkView, PlantView, Sum, plant_json};
 

@@ -22,7 +22,7 @@ pub struct Mbap {
 }
 
 /// The size of the frame that `bytes` start: `Ok(None)` while too few have come to tell.
-fn frame_size(bytes: &[u8]) -> Result<Option<usize>, ()> {
+pub fn frame_size(bytes: &[u8]) -> Result<Option<usize>, ()> {
     match *bytes {
         [_, _, 0, 0, high, low, ..] => match usize::from(u16::from_be_bytes([high, low])) {
             length @ 2..=MAX_LENGTH => Ok(Some(HEADER - 1 + length)),

@@ -20,8 +20,9 @@ mod tests;
 
 use std::sync::{Arc, Mutex};
 
-pub use connect::{Connect, Connecting, Parity, SerialPort, Stream, TcpHost};
+pub use connect::{Connect, Connecting, Parity, SerialPort, Stream, TcpHost, tuned};
 pub use error::Error;
+pub use mbap::frame_size as mbap_frame_size;
 pub use port::{Pending, Port, Priority, Seat, Trace};
 use prometheus::IntCounter;
 use schemars::JsonSchema;

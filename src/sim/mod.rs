@@ -24,4 +24,4 @@ pub use device::{Device, Setup};
 pub use fault::{Fault, FaultKind};
 pub use plant::{LinkPlan, Member, Plant, PlantError};
 pub use spec::Spec;
-pub use wire::{Endpoint, Line, Place, Wire};
+pub use wire::{Dialler, Endpoint, Line, Place, TlsFiles, Wire};

@@ -59,12 +59,14 @@ pub struct Plant {
     /// How many names have been made up from each stem.
     names: BTreeMap<String, usize>,
     tables: String,
+    /// The name of the link that devices dial.
+    listener: Option<String>,
 }
 
 impl Plant {
     pub fn new(seed: u64, frozen: bool) -> Self {
         let (blueprints, wires, names, tables) = Default::default();
-        Self { clock: Clock::system(), seed, frozen, blueprints, wires, names, tables }
+        Self { clock: Clock::system(), seed, frozen, blueprints, wires, names, tables, listener: None }
     }
 
     /// Opens the endpoint. Clients wait there until [`Self::serve`] runs.
@@ -81,6 +83,7 @@ impl Plant {
             set(&mut devices, name, value).map_err(PlantError::Request)?;
         }
         let is_can = is_can(&devices, place).map_err(PlantError::Request)?;
+        let serial = devices.first().filter(|_| matches!(place, Place::Dial(_))).map(Device::serial_number);
         let line = plan.baud.map_or(Line::instant(plan.framing), Line::serial);
         let seed = Noise(self.seed).bits("wire", self.wires.len() as u64);
         let wire = Wire::new(line, self.clock.clone(), seed, devices);
@@ -88,17 +91,26 @@ impl Plant {
         let endpoint = Endpoint::open(place).await.map_err(|error| cannot_open(place, &error))?;
 
         let Some(first) = members.first().map(|(_, blueprint, _)| blueprint.profile()) else { return Ok(()) };
-        let link = plan.name.clone().unwrap_or_else(|| self.name(&format!("{}-link", first.name)));
+        // Devices that dial one port share its link.
+        let shared = self.listener.clone().filter(|_| serial.is_some());
+        let link = (shared.clone().or(plan.name.clone()))
+            .unwrap_or_else(|| self.name(&format!("{}-link", first.name)));
         let (key, address, baud) = match (endpoint.place(), plan.framing) {
             (Place::Tcp(address), Framing::Tcp) => ("tcp", dialled(*address), None),
             (Place::Tcp(address), Framing::Rtu) => ("rtu_over_tcp", dialled(*address), plan.baud),
+            (Place::Dial(dialler), _) => ("listen", dialler.listener(), None),
             (Place::Pty(path), _) if is_can => ("slcan", absolute(path), plan.baud),
             (Place::Pty(path), _) => ("serial", absolute(path), plan.baud.or(Some(first.limits.baud))),
         };
         let keys = [("name", link.clone().into()), (key, address.into())];
-        self.table("link", keys.into_iter().chain(baud.map(|baud| ("baud", baud.into()))));
+        if shared.is_none() {
+            self.table("link", keys.into_iter().chain(baud.map(|baud| ("baud", baud.into()))));
+            self.listener = serial.is_some().then(|| link.clone());
+        }
         for (member, blueprint, unit) in &members {
-            self.device_table(member, blueprint, &link, *unit);
+            let mut member = (*member).clone();
+            member.keys.extend(serial.clone().map(|serial| ("serial_number".to_owned(), serial.into())));
+            self.device_table(&member, blueprint, &link, *unit);
         }
         self.wires.push((endpoint, wire));
         Ok(())
@@ -242,6 +254,7 @@ fn cannot_open(place: &Place, error: &std::io::Error) -> PlantError {
         Place::Tcp(address) => {
             (format!("listen on {address}"), "give an address of this host; port 0 takes a free port")
         }
+        Place::Dial(dialler) => (format!("dial {}", dialler.address), "check the address"),
         Place::Pty(path) => (
             format!("create {}", path.display()),
             "give a path that does not exist yet, in a folder that you may write to",

@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a test's helper fails by panicking")]
 
 mod can;
+mod dial_in;
 mod page;
 mod service;
 mod simulate;

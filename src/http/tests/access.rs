@@ -18,7 +18,7 @@ fn certify(directory: &Path, name: &str) -> CertificateDer<'static> {
 fn get_securely(server: &Server, trusted: CertificateDer<'static>) -> Reply {
     let mut roots = RootCertStore::empty();
     roots.add(trusted).unwrap();
-    let client = ClientConfig::builder_with_provider(super::super::config::provider())
+    let client = ClientConfig::builder_with_provider(crate::tls::provider())
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_root_certificates(roots)

@@ -26,6 +26,10 @@ impl Device {
             .for_each(|device| device.list.clone_from(&list));
     }
 
+    pub fn serial_number(&self) -> String {
+        self.identity(IdentityField::Serial)
+    }
+
     fn identity(&self, field: IdentityField) -> String {
         let id = self.profile().point_where(|point| point.identity == Some(field));
         match id.map(|id| self.image.reading(id)) {

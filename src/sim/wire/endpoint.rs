@@ -1,4 +1,4 @@
-//! Where clients reach a wire: a TCP port or a pseudo-terminal.
+//! Where clients reach a wire: a TCP port, a pseudo-terminal, or a connection that it opens.
 
 use std::io;
 use std::net::SocketAddr;
@@ -8,8 +8,8 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
-use super::Wire;
 use super::pty::Pty;
+use super::{Dialler, Wire};
 
 /// The most connections to one endpoint. Further ones are closed at once.
 const MAX_CONNECTIONS: usize = 256;
@@ -22,6 +22,7 @@ pub enum Place {
     Tcp(SocketAddr),
     /// The path of a symlink to the terminal.
     Pty(PathBuf),
+    Dial(Dialler),
 }
 
 /// Dropping it closes the port, or removes the terminal's symlink.
@@ -33,6 +34,7 @@ pub struct Endpoint {
 enum Door {
     Tcp(TcpListener),
     Pty(Pty),
+    Dial(Dialler),
 }
 
 impl Endpoint {
@@ -43,6 +45,7 @@ impl Endpoint {
                 Self { place: Place::Tcp(listener.local_addr()?), door: Door::Tcp(listener) }
             }
             Place::Pty(link) => Self { place: place.clone(), door: Door::Pty(Pty::open(link)?) },
+            Place::Dial(dialler) => Self { place: place.clone(), door: Door::Dial(dialler.clone()) },
         })
     }
 
@@ -77,6 +80,7 @@ impl Endpoint {
         loop {
             match &mut self.door {
                 Door::Pty(pty) => wire.serve(&mut pty.stream).await,
+                Door::Dial(dialler) => dialler.call(wire).await,
                 Door::Tcp(listener) => {
                     if let Ok((stream, _)) = listener.accept().await {
                         while sessions.try_join_next().is_some() {}

@@ -1,6 +1,7 @@
 //! Several devices behind one endpoint, and the faults of the wire between.
 
 mod damage;
+mod dial;
 mod endpoint;
 mod frame;
 mod pty;
@@ -10,6 +11,7 @@ mod slcan;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+pub use dial::{Dialler, TlsFiles};
 pub use endpoint::{Endpoint, Place};
 #[cfg(test)]
 pub use frame::Frame;
