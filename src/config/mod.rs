@@ -5,6 +5,8 @@ mod advice;
 mod can;
 mod devices;
 mod dial_in;
+mod keys;
+mod labels;
 mod links;
 mod profiles;
 pub mod schema;
@@ -13,13 +15,13 @@ mod target;
 mod tests;
 
 use std::collections::BTreeMap;
-use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 pub use address::normalize as normalize_address;
 use jiff::tz::TimeZone;
+use keys::{Waits, checked_name, checked_period, place};
 pub use profiles::Profiles;
 use schema::{SiteFile, SiteSection};
 
@@ -28,7 +30,7 @@ use crate::dial_in::Account;
 use crate::export::sink::{self, SinkConfig};
 use crate::http::{self, HttpConfig};
 use crate::link::{Seat, SerialPort, Settings};
-use crate::model::{DeviceInfo, Period, text};
+use crate::model::{DeviceInfo, text};
 use crate::plan::{Demand, Planner};
 use crate::poll::{Location, Surroundings};
 use crate::profile::{Profile, Protocol, Selection, VariantId};
@@ -37,7 +39,6 @@ use crate::source::{At, Problem, Problems, Source};
 pub const DEFAULT_PATH: &str = "/etc/heliogate/site.toml";
 const DEFAULT_STATE_DIR: &str = "/var/lib/heliogate";
 const MAX_DEVICES: usize = 20_000;
-const MAX_NAME_CHARS: usize = 100;
 
 #[derive(Debug)]
 pub struct Site {
@@ -265,59 +266,4 @@ fn surroundings(section: &SiteSection, source: &Source) -> Result<Surroundings, 
         (None, None) => None,
     };
     Ok(Surroundings { zone, location })
-}
-
-fn checked_name(name: &At<String>, source: &Source) -> Result<String, Problem> {
-    if name.is_empty()
-        || name.chars().count() > MAX_NAME_CHARS
-        || name.trim() != **name
-        || !name.chars().all(text::is_printable)
-    {
-        let cure = format!("use 1 to {MAX_NAME_CHARS} printable characters, with no space at either end");
-        return Err(source.problem(name.span(), "this name cannot be used", cure));
-    }
-    Ok(name.to_string())
-}
-
-/// A time that must lie within `range`.
-fn checked_period(
-    period: Option<&At<Period>>,
-    range: RangeInclusive<Duration>,
-    source: &Source,
-) -> Result<Option<Duration>, Problem> {
-    match period {
-        Some(period) if !range.contains(&Duration::from(**period)) => {
-            let cure =
-                format!("use {} to {}", Period(*range.start()), humantime::format_duration(*range.end()));
-            Err(source.problem(period.span(), format!("{period} is out of range"), cure))
-        }
-        period => Ok(period.map(|period| Duration::from(**period))),
-    }
-}
-
-/// The place of a key, if it is given.
-fn place<T>(key: &Option<At<T>>) -> Option<Range<usize>> {
-    key.as_ref().map(At::span)
-}
-
-/// The timing keys that a link and a device both have.
-#[derive(Clone, Copy, Default)]
-struct Waits {
-    timeout: Option<Duration>,
-    request_gap: Option<Duration>,
-    connect_delay: Option<Duration>,
-}
-
-impl Waits {
-    fn checked(
-        [timeout, request_gap, connect_delay]: [Option<&At<Period>>; 3],
-        source: &Source,
-    ) -> Result<Self, Problem> {
-        const MINUTE: Duration = Duration::from_secs(60);
-        Ok(Self {
-            timeout: checked_period(timeout, Duration::from_millis(1)..=MINUTE, source)?,
-            request_gap: checked_period(request_gap, Duration::ZERO..=MINUTE, source)?,
-            connect_delay: checked_period(connect_delay, Duration::ZERO..=MINUTE, source)?,
-        })
-    }
 }
