@@ -113,9 +113,7 @@ def check_slcan(binary: str, folder: Path) -> None:
                         bus.send(message)
                     time.sleep(0.2)
                     lines = log.read_text().split("\n")[:-1] if log.exists() else []
-                    samples = [
-                        it for it in map(json.loads, lines) if it["type"] == "sample"
-                    ]
+                    samples = [it for it in map(json.loads, lines) if it["type"] == "sample"]
                     if len(samples) >= 3:
                         break
             finally:
