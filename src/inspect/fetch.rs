@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 
 use crate::link::{Error, Port, Priority, pdu};
-use crate::plan::{Planner, Refusals, Sweep};
-use crate::poll::Readings;
+use crate::plan::{Answer, Planner, Refusals, Sweep};
+use crate::poll::{Answered, Readings};
 use crate::profile::{Condition, PointId, Profile, VariantId};
 
 /// So many requests in a row without a sign of the device, and the rest are not tried.
@@ -75,7 +75,7 @@ pub async fn fetch(
             .filter(|_| generation == fetched.readings.generation())
         {
             let reply = port.submit(pdu::read(read), priority).await;
-            let Some((request, words)) =
+            let Some(Answered { request, answer, words }) =
                 fetched.readings.answer(&mut sweep, reply, &mut refusals, port.clock().mono())
             else {
                 break;
@@ -87,8 +87,7 @@ pub async fn fetch(
                     .map(|words| read.slice(words, profile.point(*id).place).unwrap_or_default().to_vec());
                 fetched.words.insert(*id, own.map_err(Error::clone));
                 // What was lost gets a second try; what was refused is still being searched.
-                let refused = words.as_ref().is_err_and(|error| error.is_refusal(&profile.limits.exceptions));
-                if words.is_ok() || !refused && !tried.insert(*id) {
+                if answer == Answer::Served || answer == Answer::Lost && !tried.insert(*id) {
                     open.remove(id);
                 }
             }

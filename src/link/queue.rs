@@ -67,6 +67,7 @@ pub struct Turn {
 }
 
 struct Sitter {
+    unit: u8,
     gap: Duration,
     connect_delay: Duration,
     due: Moment,
@@ -78,6 +79,7 @@ pub struct Queue {
     sitters: BTreeMap<SeatId, Sitter>,
     next_seat: SeatId,
     closed: bool,
+    was_connected: bool,
     /// When the link, and with device pacing each unit, may next be sent a request.
     ready: Moment,
     unit_ready: BTreeMap<u8, Moment>,
@@ -98,6 +100,7 @@ impl Queue {
             sitters: BTreeMap::new(),
             next_seat: 0,
             closed: false,
+            was_connected: false,
             ready: now,
             unit_ready: BTreeMap::new(),
             last_was_interactive: false,
@@ -112,7 +115,7 @@ impl Queue {
         self.next_seat += 1;
         self.sitters.insert(
             self.next_seat,
-            Sitter { gap: seat.gap, connect_delay: seat.connect_delay, due: Moment::NEVER },
+            Sitter { unit: seat.unit, gap: seat.gap, connect_delay: seat.connect_delay, due: Moment::NEVER },
         );
         self.next_seat
     }
@@ -155,8 +158,15 @@ impl Queue {
         self.jobs.len() + self.sitters.len() + self.unit_ready.len() + self.slow_units.len()
     }
 
+    /// At the first one, whoever had the wire before may have just used it.
     pub fn hold_for_new_connection(&mut self, now: Moment) {
-        let delay = self.sitters.values().map(|sitter| sitter.connect_delay).max().unwrap_or_default();
+        let is_first = !std::mem::replace(&mut self.was_connected, true);
+        let delay = self
+            .sitters
+            .values()
+            .map(|sitter| sitter.connect_delay.max(sitter.gap * is_first.into()))
+            .max()
+            .unwrap_or_default();
         self.ready = self.ready.max(now + delay);
     }
 
@@ -188,7 +198,9 @@ impl Queue {
     }
 
     pub fn note_late(&mut self, unit: u8) {
-        self.slow_units.insert(unit);
+        if self.sitters.values().any(|sitter| sitter.unit == unit) {
+            self.slow_units.insert(unit);
+        }
     }
 
     /// Charges a borrowed turn that found nobody.

@@ -7,6 +7,8 @@ use super::{Plan, Refusals, Request, span};
 use crate::model::Table;
 use crate::profile::{PointId, Profile};
 
+const FAILED_PASSES: u8 = 3;
+
 /// How a request ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Answer {
@@ -29,7 +31,9 @@ pub struct Sweep {
     pending: VecDeque<(Arc<Request>, Option<usize>)>,
     splits: Vec<Split>,
     /// Whether it has changed the device's refusals.
-    pub learned: bool,
+    learned: bool,
+    /// Whether this pass has met a device failure, and how many passes in a row before it did.
+    failed: (bool, u8),
 }
 
 impl Sweep {
@@ -42,6 +46,13 @@ impl Sweep {
     /// The request to send. It stays the same until it is [answered](Self::answer).
     pub fn current(&self) -> Option<&Arc<Request>> {
         self.pending.front().map(|(request, _)| request)
+    }
+
+    /// What to make of a "device failure". It is mostly a passing state, but some devices say it of
+    /// registers that they lack; so once it has come in several passes in a row, it is a refusal.
+    pub fn on_failure(&mut self) -> Answer {
+        self.failed.0 = true;
+        if self.failed.1 >= FAILED_PASSES { Answer::Refused } else { Answer::Lost }
     }
 
     /// Gives up on the requests that are left, and returns them.
@@ -83,6 +94,7 @@ impl Sweep {
         for split in self.splits.drain(..).filter(|split| split.refused_halves == 1) {
             refusals.cuts.remove(&split.cut);
         }
+        self.failed = (false, if self.failed.0 { self.failed.1.saturating_add(1) } else { 0 });
         std::mem::take(&mut self.learned)
     }
 }

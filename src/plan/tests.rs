@@ -170,3 +170,14 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_device_failure_is_a_refusal_only_once_it_has_lasted() {
+    let (mut sweep, mut refusals) = (Sweep::default(), Refusals::default());
+    let answers = [true, true, false, true, true, true, true].map(|fails| {
+        let answer = fails.then(|| sweep.on_failure());
+        sweep.finish(&mut refusals);
+        answer == Some(Answer::Refused)
+    });
+    assert_eq!(answers, [false, false, false, false, false, false, true]);
+}

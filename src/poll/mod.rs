@@ -17,7 +17,7 @@ mod tests;
 mod total;
 
 pub use memory::Memory;
-pub use readings::Readings;
+pub use readings::{Answered, Readings};
 pub use status::{Failure, Parts, Status};
 pub use surroundings::{Location, Surroundings};
 pub use task::{Outlet, Poller, Reporter};

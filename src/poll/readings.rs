@@ -40,7 +40,13 @@ impl Cell {
     }
 }
 
-pub type Answered = (Arc<Request>, Result<Vec<u16>, Error>);
+const DEVICE_FAILURE: u8 = 4;
+
+pub struct Answered {
+    pub request: Arc<Request>,
+    pub answer: Answer,
+    pub words: Result<Vec<u16>, Error>,
+}
 
 pub struct Readings {
     profile: Arc<Profile>,
@@ -95,6 +101,15 @@ impl Readings {
         self.profile.point(id).encoding.in_base_unit(self.get(id), self.variant)
     }
 
+    /// Whether the point holds what a device shows before it knows better: a sentinel, zero or no text.
+    pub fn is_blank(&self, id: PointId) -> bool {
+        match self.get(id) {
+            Reading::Invalid => !self.cell(id).refused,
+            Reading::Text(text) => text.is_empty(),
+            reading => reading.number() == Some(0.0),
+        }
+    }
+
     /// In watts.
     pub fn rated_power(&self, point: Option<PointId>) -> Option<f64> {
         point.and_then(|id| self.in_base_unit(id)).filter(|watts| *watts > 0.0).or(self.profile.rated_power)
@@ -112,8 +127,8 @@ impl Readings {
         }
     }
 
-    /// Gives a sweep the reply to its current request, and takes in what came of it. Returns that
-    /// request and its words; `None` if there was none.
+    /// Gives a sweep the reply to its current request, and takes in what came of it. `None` if
+    /// there was no such request.
     pub fn answer(
         &mut self,
         sweep: &mut Sweep,
@@ -126,6 +141,7 @@ impl Readings {
         let answer = match &words {
             Ok(_) => Answer::Served,
             Err(error) if error.is_refusal(&self.profile.limits.exceptions) => Answer::Refused,
+            Err(Error::Exception(DEVICE_FAILURE)) => sweep.on_failure(),
             Err(_) => Answer::Lost,
         };
         match (sweep.answer(answer, &self.profile, refusals), &words) {
@@ -136,7 +152,7 @@ impl Readings {
             }
             (Some(_), Err(_)) => self.lose(&request.points, now),
         }
-        Some((request, words))
+        Some(Answered { request, answer, words })
     }
 
     /// `words` are the reply to the request.

@@ -7,10 +7,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Failure, Status};
+use super::{Answered, Failure, Status};
 use crate::link::{Error, Priority};
 use crate::model::{Health, Moment, Now, Read};
-use crate::plan::{Demand, Plan, Planner, Refusals, Sweep};
+use crate::plan::{Answer, Demand, Plan, Planner, Refusals, Sweep};
 use crate::profile::{PointId, Rate, Selection};
 
 /// The longest time between two probes.
@@ -18,6 +18,8 @@ const MAX_PROBE_INTERVAL: Duration = Duration::from_secs(30);
 /// How long a probe, and a slow group, wait for idle time before they ask for a turn.
 const PROBE_PATIENCE: Duration = Duration::from_millis(1500);
 const SLOW_PATIENCE: Duration = Duration::from_secs(20);
+/// How long after it appears a device may still be filling in its identity.
+const STARTING: Duration = Duration::from_secs(5 * 60);
 /// What a device has refused is tried again after the first time, then at doubling intervals.
 const FIRST_RECHECK: Duration = Duration::from_secs(10 * 60);
 const LAST_RECHECK: Duration = Duration::from_secs(6 * 3600);
@@ -78,6 +80,8 @@ pub struct Schedule {
     /// The wait before another try at what a side sweep has lost.
     side_retry: Duration,
     side_lost: u8,
+    /// Until then, an identity that reads blank is asked for again.
+    starting_until: Moment,
     refusals: Refusals,
     recheck: (Moment, Duration),
 }
@@ -100,6 +104,7 @@ impl Schedule {
             side_by: start,
             side_retry: interval,
             side_lost: 0,
+            starting_until: start,
             refusals: Refusals::default(),
             recheck: (Moment::NEVER, FIRST_RECHECK),
         }
@@ -154,7 +159,7 @@ impl Schedule {
     pub fn on_main(&mut self, reply: Result<Vec<u8>, Error>, status: &mut Status, now: Now) -> Option<News> {
         let Phase::Polling(poll) = &mut self.phase else {
             // A refusal is a sign of life too: the probe's register may be one that the device lacks.
-            match reply.err().filter(|error| !is_refusal(error, &self.planner)) {
+            match reply.err().filter(|error| !error.is_refusal(&self.planner.profile.limits.exceptions)) {
                 Some(error) => {
                     status.fail(failure(&error, &self.planner), now);
                     self.go_away(now.mono);
@@ -169,8 +174,10 @@ impl Schedule {
         };
         match status.readings.answer(&mut self.main, reply, &mut self.refusals, now.mono) {
             None => {}
-            Some((_, Ok(_))) => (poll.served, poll.silences) = (poll.served || !poll.in_identity, 0),
-            Some((_, Err(error))) => {
+            Some(Answered { words: Ok(_), .. }) => {
+                (poll.served, poll.silences) = (poll.served || !poll.in_identity, 0)
+            }
+            Some(Answered { words: Err(error), .. }) => {
                 poll.failure = Some(failure(&error, &self.planner));
                 poll.silences = if error.is_silence() { poll.silences + 1 } else { 0 };
                 // A device that has gone should cost its neighbours as few timeouts as will tell.
@@ -258,7 +265,8 @@ impl Schedule {
             self.go_away(now.mono);
         } else if poll.is_first {
             (self.due, self.probe_interval) = (self.tick, self.interval / 2);
-            (self.side_due, self.side_retry) = (now.mono, self.interval);
+            (self.side_due, self.side_retry, self.starting_until) =
+                (now.mono, self.interval, now.mono + STARTING);
         } else {
             self.due = self.tick;
             status.counters.skipped_polls += u64::from(missed);
@@ -270,15 +278,18 @@ impl Schedule {
         self.probe_interval = (2 * self.probe_interval).max(self.interval).min(MAX_PROBE_INTERVAL);
         self.due = (self.due + self.probe_interval).max(now + self.probe_interval / 2);
         self.phase = Phase::Away { probing: false };
-        self.side = Sweep::default();
+        (self.main, self.side) = Default::default();
         self.side_due = Moment::NEVER;
     }
 
     /// Call only while the side lane is free. Once the device is away, its request is to be dropped.
     pub fn side_order(&mut self, status: &mut Status, now: Moment) -> Option<Order> {
         if self.side.current().is_none() && now >= self.side_due && matches!(self.phase, Phase::Resting) {
-            let wanted =
-                |id: &PointId| self.selection.rate(*id) == Rate::Slow || self.is_identity(*id, status);
+            let wanted = |id: &PointId| {
+                self.selection.rate(*id) == Rate::Slow
+                    || self.is_identity(*id, status)
+                    || self.is_worth_repeating(*id, status, now)
+            };
             let wish = status.readings.wish(self.selection.profile.ids().filter(wanted));
             self.side.load(&self.planner.plan(&wish, &self.refusals));
             self.side_by = now + SLOW_PATIENCE;
@@ -292,7 +303,7 @@ impl Schedule {
 
     pub fn on_side(&mut self, reply: Result<Vec<u8>, Error>, status: &mut Status, now: Now) -> Option<News> {
         let answered = status.readings.answer(&mut self.side, reply, &mut self.refusals, now.mono);
-        if matches!(answered, Some((_, Err(error))) if !is_refusal(&error, &self.planner)) {
+        if answered.is_some_and(|answered| answered.answer == Answer::Lost) {
             self.side_lost += 1;
             if self.side_lost >= 3 {
                 self.side.abandon().for_each(|request| status.readings.lose(&request.points, now.mono));
@@ -304,11 +315,12 @@ impl Schedule {
         if self.side.finish(&mut self.refusals) {
             self.note_refusals(status, now.mono);
         }
-        if self.side_lost > 0 {
+        if self.side_lost > 0 || self.open_variant_points(status).next().is_some() {
             self.side_due = self.side_due.min(now.mono + self.side_retry);
+            self.side_retry = (2 * self.side_retry).min(Demand::SLOW_PERIOD);
+        } else {
+            self.side_retry = self.interval;
         }
-        self.side_retry =
-            if self.side_lost > 0 { (2 * self.side_retry).min(Demand::SLOW_PERIOD) } else { self.interval };
         matches!(self.phase, Phase::Resting).then(|| {
             status.absorb_between_polls(now);
             News::Other
@@ -320,6 +332,21 @@ impl Schedule {
         let rate = self.selection.rate(id);
         (rate == Rate::Once || rate == Rate::Slow && self.selection.profile.point(id).decides)
             && !status.readings.cell(id).settled
+    }
+
+    /// Whether a point of the identity has been read, but without saying what it is there for.
+    fn is_worth_repeating(&self, id: PointId, status: &Status, now: Moment) -> bool {
+        let point = self.selection.profile.point(id);
+        let matters = point.decides || point.identity.is_some() || point.quantity().is_some();
+        self.selection.rate(id) == Rate::Once
+            && (matters && now < self.starting_until && status.readings.is_blank(id)
+                || self.open_variant_points(status).any(|open| open == id))
+    }
+
+    /// The points that tell the variant, while they have not.
+    fn open_variant_points(&self, status: &Status) -> impl Iterator<Item = PointId> {
+        let open = status.readings.variant().is_none().then(|| self.selection.profile.variant_points());
+        open.into_iter().flatten().filter(|id| !self.refusals.has(*id))
     }
 
     fn load_fast(&mut self, status: &Status) {
@@ -357,10 +384,6 @@ impl Schedule {
         }
         self.recheck.0 = Moment::NEVER;
     }
-}
-
-fn is_refusal(error: &Error, planner: &Planner) -> bool {
-    error.is_refusal(&planner.profile.limits.exceptions)
 }
 
 fn failure(error: &Error, planner: &Planner) -> Failure {

@@ -106,3 +106,21 @@ async fn an_alarm_outlasts_an_outage_and_a_restart_without_being_raised_again() 
     next.pass(4.0).await;
     assert_eq!((next.events("u1", "alarm_raised").len(), next.events("u1", "alarm_cleared").len()), (0, 1));
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_identity_that_is_blank_at_first_is_asked_for_again() {
+    for (profile, point, blank, key) in [
+        ("hopewind-utility", "rated_power", 0, POWER),
+        ("huawei-sun2000ma", "strings", 0xFFFF, "string_voltage_volts.1"),
+    ] {
+        let bench = Bench::new(&bus(TCP, profile, 1, "interval = \"2s\""));
+        let real = bench.device("u1", |device| device.get(point));
+        bench.device("u1", |device| device.set_words(point, &[blank]));
+        let bench = bench.polling();
+        bench.pass(10.0).await;
+        assert_eq!((bench.snapshot("u1").health.clone(), bench.value("u1", key)), (Health::Up, None));
+        bench.device("u1", |device| device.set(point, &real)).unwrap();
+        bench.pass(60.0).await;
+        assert!(bench.value("u1", key).is_some(), "{profile}");
+    }
+}
