@@ -4,6 +4,8 @@
 
 mod can;
 mod dial_in;
+mod control;
+mod daemon;
 mod page;
 mod service;
 mod simulate;
