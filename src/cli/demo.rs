@@ -37,6 +37,8 @@ struct DemoLink {
     baud: Option<u32>,
     #[serde(default)]
     faults: Vec<String>,
+    #[serde(default)]
+    set: serde_json::Map<String, serde_json::Value>,
     devices: Vec<DemoDevice>,
 }
 
@@ -102,7 +104,7 @@ impl DemoLink {
             baud: self.baud,
             members: self.devices.iter().map(member).collect::<Result<_, String>>()?,
             faults: self.faults.iter().map(|fault| fault.parse()).collect::<Result<_, _>>()?,
-            values: Vec::new(),
+            values: self.set.clone().into_iter().collect(),
         })
     }
 }

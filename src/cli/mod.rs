@@ -9,6 +9,7 @@ mod generate;
 mod output;
 mod profile;
 mod read;
+mod read_extras;
 mod run;
 mod session;
 mod simulate;

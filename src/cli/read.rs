@@ -6,8 +6,9 @@ use jiff::tz::TimeZone;
 use serde_json::Value;
 
 use super::session::Session;
+use super::tables::titled;
 use super::target::Target;
-use super::{Failure, SiteArg, block_on, output};
+use super::{Failure, SiteArg, block_on, output, read_extras};
 use crate::daemon::Request;
 use crate::inspect::{ReadReply, ReadRequest, ReadRow};
 use crate::model::Period;
@@ -32,6 +33,12 @@ pub struct Args {
     /// Read every point that can be read, settings included
     #[arg(long)]
     all: bool,
+    /// Ask for the device's identification (function 0x2B), and a Huawei's device list
+    #[arg(long)]
+    identification: bool,
+    /// Read a Huawei's optimizers
+    #[arg(long)]
+    optimizers: bool,
     /// Print JSON; with --watch, one line for each reading
     #[arg(long)]
     json: bool,
@@ -48,7 +55,7 @@ pub struct Args {
 pub fn run(mut args: Args) -> Result<(), Failure> {
     block_on(async {
         let (session, device) = if args.target.is_given() {
-            args.target.open(&args.site.config, &args.names).await?
+            args.target.open(&args.site.config, &args.names, args.identification).await?
         } else if args.names.is_empty() {
             return Err(Failure::Usage(
                 "name a device of the site file, or give --tcp, --serial or --rtu-over-tcp".to_owned(),
@@ -57,15 +64,15 @@ pub fn run(mut args: Args) -> Result<(), Failure> {
             let device = args.names.remove(0);
             (Session::open(&args.site.config, &device, false).await?, device)
         };
-        let request =
-            Request::Read(ReadRequest { device, names: args.names, all: args.all, trace: args.trace });
+        let Args { names, all, trace, identification, optimizers, .. } = args;
+        let request = Request::Read(ReadRequest { device, names, all, trace, identification, optimizers });
         let Some(Period(interval)) = args.watch else {
             let mut reply: ReadReply = session.ask(request).await?;
             reply.trace.drain(..).for_each(output::note);
             if args.json {
                 output::print_json(&reply)?;
-            } else if reply.points.iter().any(|row| !row.raw.is_empty()) {
-                output::print(table(&reply.points))?;
+            } else if let Some(tables) = Some(tables(&reply)).filter(|tables| !tables.is_empty()) {
+                output::print(tables)?;
             }
             return reply
                 .error
@@ -84,11 +91,21 @@ pub fn run(mut args: Args) -> Result<(), Failure> {
                 output::print(format_args!(
                     "{}\n{}\n",
                     TimeZone::system().to_datetime(jiff::Timestamp::now()).strftime("%H:%M:%S"),
-                    table(&reply.points)
+                    tables(&reply)
                 ))?;
             }
         }
     })
+}
+
+fn tables(reply: &ReadReply) -> String {
+    let tables = [
+        reply.points.iter().any(|row| !row.raw.is_empty()).then(|| table(&reply.points)),
+        reply.identification.as_ref().map(read_extras::identification),
+        reply.device_list.as_deref().map(read_extras::device_list),
+        reply.optimizers.as_ref().map(read_extras::optimizers),
+    ];
+    tables.into_iter().flatten().filter(|table| !table.is_empty()).collect::<Vec<_>>().join("\n\n")
 }
 
 fn table(rows: &[ReadRow]) -> String {
@@ -103,7 +120,5 @@ fn table(rows: &[ReadRow]) -> String {
         let more = if row.raw.len() > RAW_WORDS { " ..." } else { "" };
         [row.name.clone(), format!("{} {}", row.table, row.address), value, words.join(" ") + more]
     };
-    output::table(
-        [["POINT", "ADDRESS", "VALUE", "RAW"].map(str::to_owned)].into_iter().chain(rows.iter().map(cells)),
-    )
+    titled(["POINT", "ADDRESS", "VALUE", "RAW"], rows.iter().map(cells))
 }

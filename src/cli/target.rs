@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Failure;
 use super::session::Session;
+use super::{Failure, output};
 use crate::config::{Profiles, Site};
 use crate::daemon::Request;
 use crate::http::PlantView;
@@ -58,12 +58,18 @@ impl Target {
         self.tcp.is_some() || self.serial.is_some() || self.rtu_over_tcp.is_some()
     }
 
-    /// Returns the session, and the name by which it knows the device.
-    pub async fn open(&self, config: &Path, names: &[String]) -> Result<(Session, String), Failure> {
+    /// Returns the session, and the name by which it knows the device. `identify` needs no profile.
+    pub async fn open(
+        &self,
+        config: &Path,
+        names: &[String],
+        identify: bool,
+    ) -> Result<(Session, String), Failure> {
         let here = std::env::current_dir().unwrap_or_default();
         let mut profiles = Profiles::new(&here);
         let profile = match &self.profile {
             Some(reference) => profiles.get(reference)?,
+            None if identify && names.is_empty() => Arc::new(raw_profile(&["holding:0".to_owned()])?),
             None => Arc::new(raw_profile(names)?),
         };
         profiles.insert(profile.clone());
@@ -106,11 +112,27 @@ impl Target {
     }
 }
 
+/// The same for two spellings of one port or address.
+pub fn identity(endpoint: &str) -> String {
+    match (endpoint.strip_prefix("localhost:"), Path::new(endpoint).canonicalize()) {
+        (Some(port), _) => format!("127.0.0.1:{port}"),
+        (None, Ok(path)) => path.display().to_string(),
+        (None, Err(_)) => endpoint.to_owned(),
+    }
+}
+
 /// A second client would throw the daemon off a device that allows only one.
 pub async fn refuse_if_polled(config: &Path, endpoint: &str) -> Result<(), Failure> {
-    let Ok(Some(daemon)) = Session::daemon(config).await else { return Ok(()) };
+    let daemon = match Session::daemon(config).await {
+        Ok(Some(daemon)) => daemon,
+        Err(Failure::Failed(why)) => {
+            output::note(format_args!("warning: a daemon may be polling {endpoint}: {why}"));
+            return Ok(());
+        }
+        Ok(None) | Err(_) => return Ok(()),
+    };
     let plant: PlantView = daemon.ask(Request::Status).await?;
-    match plant.links.iter().find(|link| link.endpoint == endpoint) {
+    match plant.links.iter().find(|link| identity(&link.endpoint) == identity(endpoint)) {
         None => Ok(()),
         Some(link) => Err(Failure::Failed(format!(
             "the running daemon polls {endpoint} as link {}; read its devices by name, or stop the daemon first",

@@ -104,8 +104,8 @@ impl Desk {
                 }
             }
             Request::Read(request) => {
-                let Handle { device, port, .. } = self.handle(&request.device)?;
-                inspect::read(&device, &port, &request).await.map(|reply| json!(reply))
+                let Handle { device, port, surroundings, .. } = self.handle(&request.device)?;
+                inspect::read(&device, &port, &surroundings.zone, &request).await.map(|reply| json!(reply))
             }
         }
     }

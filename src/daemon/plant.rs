@@ -176,7 +176,9 @@ impl Plant {
             reporter: reporter.clone(),
             start: link.start,
         };
-        let tasks = vec![Task::supervise(poller, self.meters.task_restarts.clone())];
+        let mut tasks = vec![Task::supervise(poller, self.meters.task_restarts.clone())];
+        let optimizers = crate::huawei::Optimizers::of(&port, &reporter, &surroundings);
+        tasks.extend(optimizers.map(|task| Task::supervise(task, self.meters.task_restarts.clone())));
         RunningDevice { device, surroundings, port: Some(port), reporter, tasks }
     }
 

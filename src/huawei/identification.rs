@@ -115,7 +115,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::huawei::testing::{Bench, scripted};
+    use crate::huawei::testing::{inverters, scripted};
     use crate::profile::Framing;
 
     /// The example of the document's 6.3.6.3.
@@ -163,18 +163,19 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn the_simulator_lists_its_wire_on_several_pages() {
         for framing in [Framing::Tcp, Framing::Rtu] {
-            let bench = Bench::new(framing, &[2, 1, 3, 4, 5, 6, 16]);
-            let found = identify(&bench.port, Priority::Interactive).await.unwrap();
+            let bench = inverters(framing, &[1, 2, 3, 4, 5, 6, 16], "10s");
+            let port = &bench.handle("2").port;
+            let found = identify(port, Priority::Interactive).await.unwrap();
             assert_eq!(
                 [found.vendor, found.product, found.revision],
                 ["HUAWEI", "SUN2000", "V100R001C20SPC115"]
             );
-            let list = device_list(&bench.port, Priority::Interactive).await.unwrap();
+            let list = device_list(port, Priority::Interactive).await.unwrap();
             assert_eq!(
                 list.iter().filter_map(|device| device.id).collect::<Vec<_>>(),
                 [2, 1, 3, 4, 5, 6, 16]
             );
-            assert_eq!(bench.wire.with(16, |device| device.get("serial")), list[6].serial);
+            assert_eq!(bench.device("16", |device| device.get("serial")), list[6].serial);
         }
     }
 

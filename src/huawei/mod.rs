@@ -1,7 +1,20 @@
 //! Huawei's protocols of its own: the device list, and the files that hold its optimizers' data.
+//!
+//! `upload` moves a file, `files` decodes it, and `survey` does both for the two optimizer files.
+//! `ledger` judges the surveys into series and alarms, and [`Optimizers`] is the task that feeds it.
 
+mod files;
 mod identification;
+mod ledger;
+mod survey;
+mod task;
 #[cfg(test)]
-mod testing;
+pub mod testing;
+#[cfg(test)]
+mod tests;
+mod upload;
+mod view;
 
 pub use identification::{Identification, ListedDevice, device_list, identify};
+pub use task::Optimizers;
+pub use view::{OptimizerRow, OptimizersView, read_optimizers};

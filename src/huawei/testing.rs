@@ -5,12 +5,11 @@ use std::sync::{Arc, Mutex};
 use prometheus::IntCounter;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 
-use crate::config::Site;
-use crate::link::{Connect, Connecting, Link, Port, Stream};
+use crate::link::{Connect, Connecting, Link, Port, Settings, Stream};
 use crate::model::{Clock, Moment};
 use crate::profile::Framing;
-use crate::sim::{Device, Line, Setup, Wire};
 use crate::store::LinkEntry;
+use crate::testing::Bench;
 
 /// Starts at noon, and follows tokio's paused time.
 pub fn clock() -> Clock {
@@ -18,7 +17,7 @@ pub fn clock() -> Clock {
     Clock::with_wall(move |mono| noon + (mono - Moment::START))
 }
 
-pub struct Opener<F>(pub F);
+struct Opener<F>(pub F);
 
 impl<F: FnMut() -> std::io::Result<DuplexStream> + Send> Connect for Opener<F> {
     fn connect(&mut self) -> Connecting<'_> {
@@ -27,47 +26,42 @@ impl<F: FnMut() -> std::io::Result<DuplexStream> + Send> Connect for Opener<F> {
     }
 }
 
-fn site(framing: Framing, unit: u8) -> Site {
+fn site_text(framing: Framing, units: &[u8], interval: &str) -> String {
     let wire = if framing == Framing::Tcp { "tcp = '192.0.2.1'" } else { "serial = '/dev/bus'" };
-    crate::testing::site(&format!(
-        "site.timezone = 'UTC'\n[[link]]\nname = 'a'\n{wire}\n\
-         [[device]]\nname = 'inv'\nprofile = 'huawei-sun2000ma'\nlink = 'a'\nunit = {unit}"
-    ))
+    let device = |unit| {
+        format!(
+            "[[device]]\nname = '{unit}'\nprofile = 'huawei-sun2000ma'\nlink = 'a'\nunit = {unit}\ninterval = '{interval}'\n"
+        )
+    };
+    format!("[[link]]\nname = 'a'\n{wire}\n{}", units.iter().map(device).collect::<String>())
 }
 
-fn open(site: &Site, clock: Clock, connector: impl Connect + 'static) -> (Link, Port) {
+/// Simulated inverters on one wire, each named after its unit.
+pub fn inverters(framing: Framing, units: &[u8], interval: &str) -> Bench {
+    Bench::new(&site_text(framing, units, interval))
+}
+
+/// A link whose wire is what `connect` gives.
+pub fn start_link(
+    settings: Settings,
+    clock: Clock,
+    connect: impl FnMut() -> std::io::Result<DuplexStream> + Send + 'static,
+) -> Link {
     let entry = Arc::new(LinkEntry::new("a", "test", String::new(), clock.mono()));
-    let restarts = IntCounter::new("restarts", "restarts").unwrap();
-    let link = Link::start(site.links[0].settings, Box::new(connector), entry, clock, restarts);
-    let port = link.port(site.devices[0].seat.clone());
-    (link, port)
-}
-
-/// Simulated inverters on one wire, and a port to the first.
-pub struct Bench {
-    pub site: Site,
-    pub wire: Wire,
-    pub port: Port,
-    _link: Link,
-}
-
-impl Bench {
-    pub fn new(framing: Framing, units: &[u8]) -> Self {
-        let (clock, site) = (clock(), site(framing, units[0]));
-        let blueprint = crate::sim::Blueprint::new(site.devices[0].profile().clone(), None).unwrap();
-        let setup = |unit| Setup { unit: Some(unit), frozen: true, ..Setup::new(clock.clone(), framing) };
-        let devices = units.iter().map(|unit| Device::new(&blueprint, setup(*unit))).collect();
-        let line = if framing == Framing::Tcp { Line::instant(framing) } else { Line::serial(9600) };
-        let wire = Wire::new(line, clock.clone(), 1, devices);
-        let far = wire.clone();
-        let (_link, port) = open(&site, clock, Opener(move || far.connect()));
-        Self { site, wire, port, _link }
-    }
+    Link::start(
+        settings,
+        Box::new(Opener(connect)),
+        entry,
+        clock,
+        IntCounter::new("restarts", "restarts").unwrap(),
+    )
 }
 
 /// The requests that a scripted device has had, and when.
 #[derive(Clone, Default)]
-pub struct Asked(pub Arc<Mutex<Vec<(Moment, Vec<u8>)>>>);
+pub struct Asked(pub Arc<Mutex<Vec<Timed>>>);
+
+type Timed = (Moment, Vec<u8>);
 
 impl Asked {
     pub fn requests(&self) -> Vec<Vec<u8>> {
@@ -92,6 +86,8 @@ pub fn scripted(answer: impl FnMut(&[u8]) -> Option<Vec<u8>> + Send + 'static) -
         });
         Ok(near)
     };
-    let (link, port) = open(&site(Framing::Tcp, 0), clock, Opener(connect));
+    let site = crate::testing::site(&site_text(Framing::Tcp, &[0], "10s"));
+    let link = start_link(site.links[0].settings, clock, connect);
+    let port = link.port(site.devices[0].seat.clone());
     (link, port, asked)
 }

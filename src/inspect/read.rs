@@ -1,31 +1,42 @@
 //! `heliogate read`, on whichever side of the daemon's socket the link is.
 
+use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Missing, fetch};
 use crate::config::Device;
-use crate::link::{Port, Priority, Trace};
+use crate::huawei::{self, Identification, ListedDevice, OptimizersView};
+use crate::link::{Port, Priority, Trace, pdu};
 use crate::model::{Read, Table, text};
-use crate::profile::{PointId, Profile, Rate};
+use crate::profile::{Extension, PointId, Profile, Rate};
 
 /// The most raw addresses in one request of a user.
 const MAX_RAW: usize = 4096;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct ReadRequest {
     pub device: String,
-    /// Points, groups and raw ranges. With none: what the daemon polls.
+    /// Points, groups and raw ranges. With none, and nothing else to read: what the daemon polls.
     pub names: Vec<String>,
     pub all: bool,
     pub trace: bool,
+    pub identification: bool,
+    pub optimizers: bool,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ReadReply {
     pub device: String,
     pub profile: String,
     pub points: Vec<ReadRow>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identification: Option<Identification>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub device_list: Option<Vec<ListedDevice>>,
+    #[serde(flatten)]
+    pub optimizers: Option<OptimizersView>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub trace: Vec<String>,
     /// Why not everything that was asked for could be read.
@@ -73,7 +84,12 @@ pub fn parse_registers(text: &str) -> Option<Result<Read, String>> {
 }
 
 /// The error is for a request that cannot be tried. What the device fails to give is in the reply.
-pub async fn read(device: &Device, port: &Port, request: &ReadRequest) -> Result<ReadReply, String> {
+pub async fn read(
+    device: &Device,
+    port: &Port,
+    zone: &TimeZone,
+    request: &ReadRequest,
+) -> Result<ReadReply, String> {
     let profile = device.profile();
     let Chosen { points, named, ranges } = choose(device, request)?;
     let trace = Trace::default();
@@ -128,13 +144,37 @@ pub async fn read(device: &Device, port: &Port, request: &ReadRequest) -> Result
             }
         }
     }
-    Ok(ReadReply {
-        device: device.info.name.clone(),
-        profile: profile.name.clone(),
-        points: rows,
-        trace: trace.take(),
-        error,
-    })
+    let (device, profile) = (device.info.name.clone(), profile.name.clone());
+    let mut reply = ReadReply { device, profile, points: rows, error, ..ReadReply::default() };
+    if request.identification
+        && let Err(why) = identification(&port, &mut reply).await
+    {
+        reply.error.get_or_insert(why);
+    }
+    if request.optimizers {
+        match huawei::read_optimizers(&port, zone).await {
+            Ok(view) => reply.optimizers = Some(view),
+            Err(why) => drop(reply.error.get_or_insert(format!("optimizers: {why}"))),
+        }
+    }
+    Ok(ReadReply { trace: trace.take(), ..reply })
+}
+
+/// The basic identification is Modbus's own, so any device may have it.
+async fn identification(port: &Port, reply: &mut ReadReply) -> Result<(), String> {
+    let Profile { name, limits, extensions, .. } = &*port.seat().profile;
+    if !limits.has_function(pdu::DEVICE_IDENTIFICATION) {
+        return Err(format!("identification: the profile {name} does not have function 0x2B"));
+    }
+    let failed =
+        |what| move |error: crate::link::Error| format!("{what}: {}", error.explain(&limits.exceptions));
+    reply.identification =
+        Some(huawei::identify(port, Priority::Interactive).await.map_err(failed("identification"))?);
+    if extensions.contains(&Extension::HuaweiDeviceList) {
+        reply.device_list =
+            Some(huawei::device_list(port, Priority::Interactive).await.map_err(failed("device list"))?);
+    }
+    Ok(())
 }
 
 #[derive(Default)]
@@ -177,7 +217,7 @@ fn choose(device: &Device, request: &ReadRequest) -> Result<Chosen, String> {
     if chosen.ranges.iter().map(|range| usize::from(range.count)).sum::<usize>() > MAX_RAW {
         return Err(format!("at most {MAX_RAW} raw addresses are read at a time"));
     }
-    if request.all || request.names.is_empty() {
+    if request.all || request.names.is_empty() && !request.identification && !request.optimizers {
         chosen.points =
             readable().filter(|id| request.all || device.selection.rate(*id) != Rate::Manual).collect();
     }

@@ -21,4 +21,4 @@ pub use readings::{Answered, Readings};
 pub use status::{Failure, Parts, Status};
 pub use surroundings::{Location, Surroundings};
 pub use task::{Outlet, Poller, Reporter};
-pub use total::{Total, TotalRules};
+pub use total::{Judged, Total, TotalRules};

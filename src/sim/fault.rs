@@ -85,6 +85,21 @@ pub enum FaultKind {
     WeakString,
     /// The alarm with the given CODE is active
     Alarm,
+
+    /// The optimizers' system file is of the given VERSION: V101, V102 or V103
+    FileVersion,
+    /// An uploaded file does not match its CRC
+    FileCrc,
+    /// The start of an upload is answered with "busy"
+    FileBusy,
+    /// An upload is refused for lack of permission
+    NoPermission,
+    /// No new optimizer records are stored, and the old ones are served
+    RecordsStall,
+    /// The first optimizer, or the given NUMBER, is offline
+    OptimizerOffline,
+    /// The first optimizer, or the given NUMBER, reports overtemperature
+    OptimizerAlarm,
 }
 
 impl FaultKind {
@@ -113,6 +128,7 @@ impl FaultKind {
         use FaultKind::*;
         matches!(self, Vanish | IdleClose | StuckHeartbeat | Night | Nights | Holes | WeakString | Alarm)
             || matches!(self, TotalFallback | TotalWrap | SerialChange | StaleDawn)
+            || matches!(self, FileVersion | RecordsStall | OptimizerOffline | OptimizerAlarm)
     }
 }
 

@@ -6,6 +6,7 @@ mod can;
 mod dial_in;
 mod control;
 mod daemon;
+mod optimizers;
 mod page;
 mod service;
 mod simulate;

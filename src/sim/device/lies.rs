@@ -20,6 +20,7 @@ impl Device {
         let failing = |why: String| format!("cannot be used: {why}");
         match (fault.kind, subject) {
             (kind, _) if kind.is_of_wire() => Err("is one of the wire".to_owned()),
+            (kind, _) if kind as u8 >= FileVersion as u8 => self.check_file_fault(fault),
             (Alarm, None) => Err("needs an alarm's code: alarm=CODE".to_owned()),
             (Alarm, Some(code)) => self.alarm_coded(code, None).map(drop).map_err(failing),
             (Busy | Gateway, Some(_)) if !matches!(fault.number(), Some(1..=255)) => {

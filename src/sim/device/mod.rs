@@ -2,6 +2,7 @@
 
 mod alarms;
 mod huawei;
+mod huawei_files;
 mod lies;
 mod orders;
 #[cfg(test)]
@@ -90,6 +91,7 @@ pub struct Device {
     serial: u32,
     /// The descriptions of the devices on its wire, its own first.
     list: Vec<String>,
+    files: huawei_files::Files,
     /// A request before this moment comes too soon.
     ready: Moment,
     /// The kinds of violation that have been logged.
@@ -121,6 +123,7 @@ impl Device {
             clock_error: SignedDuration::ZERO,
             serial: (plant.bits("serial", 0) as u32).wrapping_add(place),
             list: Vec::new(),
+            files: huawei_files::Files::default(),
             ready: Moment::START,
             logged: Vec::new(),
             #[cfg(test)]

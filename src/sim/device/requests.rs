@@ -58,7 +58,7 @@ impl Device {
         self.ready = from + timing.request_gap.max(byte_time * timing.request_gap_bytes.into());
     }
 
-    fn struck(&mut self, kind: FaultKind, now: Moment) -> Option<Fault> {
+    pub(super) fn struck(&mut self, kind: FaultKind, now: Moment) -> Option<Fault> {
         self.switches.strike(kind, now, |_| true).pop()
     }
 
@@ -86,6 +86,7 @@ impl Device {
     fn extension(&mut self, function: u8, data: &[u8]) -> Result<Vec<u8>, Refusal> {
         match function {
             0x2B if self.speaks(Extension::HuaweiDeviceList) => self.identification(data),
+            0x41 if self.speaks(Extension::HuaweiOptimizers) => self.upload(data),
             _ => Err(Refusal(ILLEGAL_FUNCTION, None)),
         }
     }
@@ -110,6 +111,7 @@ impl Device {
         if self.image.cuts(run) {
             return refuse(ILLEGAL_ADDRESS, "it cuts a value in two");
         }
+        self.show_optimizers(run, now);
         // Devices leave anything in the registers that they do not document.
         let mut words: Vec<u16> = run.addresses().map(|address| (address * 40_503 + 0x5A5A) as u16).collect();
         for (address, cell, word) in self.image.cells(run) {

@@ -1,0 +1,3 @@
+mod files;
+mod task;
+mod upload;
