@@ -17,6 +17,7 @@ mod model;
 mod plan;
 mod poll;
 mod profile;
+mod scan;
 mod sim;
 mod source;
 mod store;

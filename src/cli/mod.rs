@@ -11,6 +11,7 @@ mod profile;
 mod read;
 mod read_extras;
 mod run;
+mod scan;
 mod session;
 mod simulate;
 mod status;
@@ -54,6 +55,8 @@ enum Command {
     Status(status::Args),
     /// Read points or raw registers of a device
     Read(read::Args),
+    /// Find the devices on a serial port or at some hosts, and print a site file for them
+    Scan(scan::Args),
     /// Start, stop, curtail or set a device that has `control = true`
     Control(control::Args),
     /// Serve simulated devices on a TCP port or a pseudo-terminal
@@ -115,6 +118,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(args),
         Command::Status(args) => status::run(args),
         Command::Read(args) => read::run(args),
+        Command::Scan(args) => scan::run(args),
         Command::Profile(args) => profile::run(args),
         Command::Can(args) => can::run(args),
         Command::Schema(args) => generate::schema(args),

@@ -8,6 +8,7 @@ mod control;
 mod daemon;
 mod optimizers;
 mod page;
+mod scan;
 mod service;
 mod simulate;
 mod support;
