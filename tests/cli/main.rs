@@ -3,9 +3,9 @@
 #![expect(clippy::unwrap_used, reason = "a test's helper fails by panicking")]
 
 mod can;
-mod dial_in;
 mod control;
 mod daemon;
+mod dial_in;
 mod optimizers;
 mod page;
 mod scan;
