@@ -62,6 +62,15 @@ fn read_shows_each_version_without_a_daemon() {
 }
 
 #[test]
+fn identification_needs_no_profile() {
+    let (simulator, site) = plant(&["--tcp=127.0.0.1:0"]);
+    let tables: toml::Table = simulator.stdout().parse().unwrap();
+    let address = tables["link"][0]["tcp"].as_str().unwrap();
+    let reply = site.run(&["read", "--tcp", address, "--identification", "--json"]).json();
+    assert_eq!((&reply["identification"]["product"], reply.get("device_list")), (&json!("SUN2000"), None));
+}
+
+#[test]
 fn a_refusal_for_lack_of_permission_is_reported_as_that() {
     let (_simulator, site) = plant(&["--tcp=127.0.0.1:0", "--fault=no-permission=@1"]);
     let mut daemon = site.start();

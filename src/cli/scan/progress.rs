@@ -43,6 +43,7 @@ impl Progress for Bar {
             let (others, all) = (self.attempts - 1, about(time * self.attempts as u32));
             line += &format!("; if nothing answers, {others} more settings follow, {all} in all");
         }
+        self.bar.set_length(units.0.len() as u64);
         self.bar.set_prefix(attempt.describe());
         self.tell(&line);
     }
