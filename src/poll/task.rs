@@ -109,7 +109,7 @@ impl Service for Poller {
                 main = main.or_else(|| schedule.main_order(&mut status, now).map(submit));
                 side = side
                     .filter(|_| !schedule.is_away())
-                    .or_else(|| schedule.side_order(&mut status, now).map(submit));
+                    .or_else(|| schedule.side_order(&status, now).map(submit));
             }
             if std::mem::replace(&mut expected, schedule.next_poll()) != expected {
                 port.expect(expected);

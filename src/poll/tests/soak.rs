@@ -65,11 +65,11 @@ fn resident() -> u64 {
     std::fs::read_to_string("/proc/self/statm").unwrap().split(' ').nth(1).unwrap().parse().unwrap()
 }
 
-/// Returns the resident memory at the end of each day.
-async fn soak(days: u32, seed: u64) -> Vec<u64> {
+/// Polls every `interval` seconds. Returns the resident memory at the end of each day.
+async fn soak(days: u32, interval: u32, seed: u64) -> Vec<u64> {
     let start: Timestamp = "2026-03-20T08:00:00Z".parse().unwrap();
     let clock = Clock::with_wall(move |mono| start + (mono - Moment::START));
-    let bench = Bench::with(SITE, clock, |setup| {
+    let bench = Bench::with(&SITE.replace("30s", &format!("{interval}s")), clock, |setup| {
         (setup.seed, setup.first_alarm) = (seed, Some(std::time::Duration::from_secs(600)))
     });
     for (link, wire) in bench.site.links.iter().zip(&bench.wires) {
@@ -94,8 +94,9 @@ async fn soak(days: u32, seed: u64) -> Vec<u64> {
 
     let (mut last, mut checked, mut memory) = (HashMap::<(usize, String), f64>::new(), 0_u64, Vec::new());
     let mut polls = vec![0; names.len()];
-    for step in 1..=days * 8640 {
-        bench.pass(10.0).await;
+    let steps_a_day = 3 * 86_400 / interval;
+    for step in 1..=days * steps_a_day {
+        bench.pass(f64::from(interval) / 3.0).await;
         for (index, name) in names.iter().enumerate() {
             let snapshot = bench.snapshot(name);
             if std::mem::replace(&mut polls[index], snapshot.counters.polls) == snapshot.counters.polls {
@@ -119,7 +120,7 @@ async fn soak(days: u32, seed: u64) -> Vec<u64> {
                     let is_its_reset = |record: &crate::model::Record| {
                         matches!(&record.body, RecordBody::Event(event) if matches!(&**event, Event::TotalReset { key: reset, .. } if reset == key))
                             && record.device.name == *name
-                            && (bench.now() - record.at.mono).as_secs() <= 30
+                            && (bench.now() - record.at.mono).as_secs() <= u64::from(interval)
                     };
                     assert!(
                         bench.outlet.store.recent_events().iter().any(is_its_reset),
@@ -129,14 +130,17 @@ async fn soak(days: u32, seed: u64) -> Vec<u64> {
             }
             assert!(bench.handle(name).port.backlog() <= 10);
         }
-        if step % 8640 == 0 {
+        if step % steps_a_day == 0 {
             assert!(tokio::runtime::Handle::current().metrics().num_alive_tasks() <= 30);
             memory.push(resident());
         }
     }
     for name in &names {
         let counters = bench.snapshot(name).counters;
-        assert!(counters.polls - counters.failed_polls > u64::from(days) * 1200, "{name}: {counters:?}");
+        assert!(
+            counters.polls - counters.failed_polls > u64::from(days * 36_000 / interval),
+            "{name}: {counters:?}"
+        );
         assert!(counters.withheld_values > 0, "{name}: {counters:?}");
     }
     println!("{checked} values checked in {days} days; resident pages by day: {memory:?}");
@@ -145,13 +149,13 @@ async fn soak(days: u32, seed: u64) -> Vec<u64> {
 
 #[tokio::test(start_paused = true)]
 async fn a_day_and_a_night_of_every_fault_yield_no_wrong_value() {
-    soak(1, 1).await;
+    soak(1, 240, 1).await;
 }
 
 /// `cargo test --release --lib thirty_days -- --ignored --nocapture`
 #[tokio::test(start_paused = true)]
-#[ignore = "takes minutes, and must run alone to measure memory"]
+#[ignore = "takes ten minutes, and must run alone to measure memory"]
 async fn thirty_days_of_every_fault_yield_no_wrong_value_and_nothing_grows() {
-    let memory = soak(30, 2).await;
+    let memory = soak(30, 30, 2).await;
     assert!(memory[29] <= memory[9] + 64, "{memory:?}");
 }

@@ -152,3 +152,13 @@ async fn one_failed_request_loses_only_its_own_points() {
     bench.pass(2.0).await;
     bench.assert_true("u1");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_device_that_refuses_everything_does_not_take_the_bus() {
+    let bench = Bench::new(&bus(SERIAL, "hopewind-utility", 2, ""));
+    bench.wires[0].fault("busy=2,@2");
+    let bench = bench.polling();
+    bench.pass(300.0).await;
+    assert!(cause(&bench, "u2").contains("illegal data address"));
+    assert!(bench.counts(0).load(bench.now()) < 0.2 && bench.snapshot("u1").counters.skipped_polls == 0);
+}
