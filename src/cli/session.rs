@@ -55,8 +55,11 @@ impl Session {
         let outlet = Outlet::new(Arc::new(Store::new(Clock::system())), Sinks::new(meters.clone()));
         let mut state_dir = None;
         if to_write {
-            state_dir = Some(Arc::new(StateDir::claim(&site.state_dir).await.map_err(Failure::failed)?));
-            outlet.sinks.configure(&site.name, &site.sinks);
+            let dir = StateDir::claim(&site.state_dir).await.map_err(Failure::failed)?;
+            let sinks: Vec<_> =
+                site.sinks.iter().filter(|sink| sink.suits_a_tool(dir.is_own())).cloned().collect();
+            outlet.sinks.configure(&site.name, &sinks);
+            state_dir = Some(Arc::new(dir));
         }
         let link = open_link(&site.links[device.link], &outlet.store.clock, meters.task_restarts);
         let (sinks, desk) = (outlet.sinks.clone(), Box::new(Desk::new(outlet, state_dir)));

@@ -60,6 +60,11 @@ impl StateDir {
         &self.folder
     }
 
+    /// Whether this process is the user that the daemon runs as.
+    pub fn is_own(&self) -> bool {
+        self.folder.metadata().is_ok_and(|folder| folder.uid() == nix::unistd::geteuid().as_raw())
+    }
+
     /// Makes the files' names last through a power cut.
     pub fn sync(&self) -> io::Result<()> {
         self.folder.sync_all()

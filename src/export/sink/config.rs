@@ -122,6 +122,14 @@ pub struct SinkConfig {
     pub(super) every: Option<Duration>,
 }
 
+impl SinkConfig {
+    /// Whether a tool may write to it: not where its own results go, and not to a file that it
+    /// could create or rotate as another user than the daemon's.
+    pub fn suits_a_tool(&self, is_daemons_user: bool) -> bool {
+        self.target == Target::Journal || is_daemons_user && self.target.path().is_some()
+    }
+}
+
 impl fmt::Display for SinkConfig {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let samples = self.every.map_or("samples".into(), |every| format!("samples every {}", Period(every)));
