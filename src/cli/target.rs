@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::session::Session;
 use super::{Failure, output};
-use crate::config::{Profiles, Site};
+use crate::config::{Profiles, Site, wire_identity};
 use crate::daemon::Request;
 use crate::http::PlantView;
 use crate::inspect::parse_registers;
@@ -112,15 +112,6 @@ impl Target {
     }
 }
 
-/// The same for two spellings of one port or address.
-pub fn identity(endpoint: &str) -> String {
-    match (endpoint.strip_prefix("localhost:"), Path::new(endpoint).canonicalize()) {
-        (Some(port), _) => format!("127.0.0.1:{port}"),
-        (None, Ok(path)) => path.display().to_string(),
-        (None, Err(_)) => endpoint.to_owned(),
-    }
-}
-
 /// A second client would throw the daemon off a device that allows only one.
 pub async fn refuse_if_polled(config: &Path, endpoint: &str) -> Result<(), Failure> {
     let daemon = match Session::daemon(config).await {
@@ -132,7 +123,7 @@ pub async fn refuse_if_polled(config: &Path, endpoint: &str) -> Result<(), Failu
         Ok(None) | Err(_) => return Ok(()),
     };
     let plant: PlantView = daemon.ask(Request::Status).await?;
-    match plant.links.iter().find(|link| identity(&link.endpoint) == identity(endpoint)) {
+    match plant.links.iter().find(|link| wire_identity(&link.endpoint) == wire_identity(endpoint)) {
         None => Ok(()),
         Some(link) => Err(Failure::Failed(format!(
             "the running daemon polls {endpoint} as link {}; read its devices by name, or stop the daemon first",

@@ -1,6 +1,7 @@
 //! Network addresses as people write them.
 
 use std::net::{IpAddr, Ipv6Addr};
+use std::path::Path;
 
 /// `host:port` in one spelling. The error is a cause and a cure. Nothing is looked up.
 pub fn normalize(written: &str, default_port: Option<u16>) -> Result<String, (String, &'static str)> {
@@ -39,5 +40,17 @@ pub fn normalize(written: &str, default_port: Option<u16>) -> Result<String, (St
             "is not a host and a port",
             "write it like \"192.0.2.10:502\" or \"inverter.example.org:502\"",
         ),
+    }
+}
+
+/// The same for two spellings of one normalized address, or of one port's path.
+pub fn wire_identity(endpoint: &str) -> String {
+    let path = Path::new(endpoint);
+    match endpoint.strip_prefix("localhost:") {
+        Some(port) => format!("127.0.0.1:{port}"),
+        None if endpoint.contains('/') => {
+            path.canonicalize().unwrap_or_else(|_| path.components().collect()).display().to_string()
+        }
+        None => endpoint.to_owned(),
     }
 }

@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use address::normalize as normalize_address;
+pub use address::{normalize as normalize_address, wire_identity};
 use jiff::tz::TimeZone;
 use keys::{Waits, checked_name, checked_period, place};
 pub use profiles::Profiles;

@@ -29,13 +29,8 @@ impl Target {
     /// The same for two spellings of one port or address.
     pub fn identity(&self) -> String {
         match self {
-            Self::Tcp(address) | Self::RtuOverTcp(address) => match address.strip_prefix("localhost:") {
-                Some(port) => format!("127.0.0.1:{port}"),
-                None => address.clone(),
-            },
-            Self::Serial(path) | Self::Slcan(path, _) => {
-                path.canonicalize().unwrap_or_else(|_| path.components().collect()).display().to_string()
-            }
+            Self::Tcp(address) | Self::RtuOverTcp(address) => address::wire_identity(address),
+            Self::Serial(path) | Self::Slcan(path, _) => address::wire_identity(&path.to_string_lossy()),
             Self::Listen(door) => format!("the listener at {}", door.address),
             Self::Can(interface) => interface.clone(),
         }

@@ -25,7 +25,7 @@ use accept::Move;
 use clients::{Clients, Limits};
 pub use config::{HttpConfig, HttpSection, listen_address, validate};
 use curve::Curves;
-pub use plant::{AlarmView, DeviceSummary, HealthCounts, LinkView, PlantView, Sum, plant_json};
+pub use plant::{PlantView, plant_json};
 
 use crate::export::prometheus::Meters;
 use crate::store::{Store, lock};

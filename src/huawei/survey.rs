@@ -1,7 +1,5 @@
 //! Fetches what an inverter knows of its optimizers.
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use jiff::tz::{Offset, TimeZone};
@@ -11,7 +9,6 @@ use super::upload::{Failure, Urgency, upload};
 use crate::link::Error::{Corrupt, Unsettled};
 use crate::link::Port;
 use crate::model::{Moment, Read, Table};
-use crate::store::lock;
 
 /// How often the inverter stores a record (Huawei's document, 4.2).
 pub const PERIOD: Duration = Duration::from_secs(5 * 60);
@@ -63,8 +60,7 @@ pub async fn survey(
     zone: &TimeZone,
     urgency: Urgency,
 ) -> Result<Survey, Failure> {
-    let turn = turn(port);
-    let _alone = turn.lock().await;
+    let _alone = port.dialogue().await;
     let stamp = match registers(port, COUNTS, urgency).await?[..] {
         [0, ..] => return Ok(Survey { roster: Roster::default(), latest: None }),
         [count, _, sequence] if sequence != u16::MAX => Some((count, sequence)),
@@ -118,16 +114,4 @@ fn window(end: u32) -> Vec<u8> {
         .into_iter()
         .chain([end.saturating_sub(WINDOW), end, 0].into_iter().flat_map(u32::to_be_bytes))
         .collect()
-}
-
-/// An inverter has one upload open at a time, so its task and `heliogate read` take turns. A port's
-/// clones share its seat, whose address thus names the device for as long as anyone uploads.
-fn turn(port: &Port) -> Arc<tokio::sync::Mutex<()>> {
-    static TURNS: Mutex<BTreeMap<usize, Weak<tokio::sync::Mutex<()>>>> = Mutex::new(BTreeMap::new());
-    let mut turns = lock(&TURNS);
-    turns.retain(|_, turn| turn.strong_count() > 0);
-    let known = turns.entry(std::ptr::from_ref(port.seat()).addr()).or_default();
-    let turn = known.upgrade().unwrap_or_default();
-    *known = Arc::downgrade(&turn);
-    turn
 }

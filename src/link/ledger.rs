@@ -62,6 +62,9 @@ pub struct Ledger {
     last_request: Vec<u8>,
     /// That was a repeat, so the true reply to it may still come.
     in_doubt: bool,
+    /// Fences that got an exception last time. Two like exceptions in a row settle nothing, so the
+    /// others are tried first.
+    refused_fences: Vec<Shape>,
 }
 
 impl Ledger {
@@ -88,9 +91,15 @@ impl Ledger {
             let buried = self.open.iter().rev().skip(1).any(|(open, _)| *open == shape(fence));
             let like_last = self.last_reply.first().is_some_and(|function| function & pdu::EXCEPTION == 0)
                 && shape(fence).admits(&self.last_reply);
-            (buried, like_last)
+            (buried, self.refused_fences.contains(&shape(fence)), like_last)
         };
         usable.min_by_key(drawbacks).copied()
+    }
+
+    pub fn note_fence(&mut self, fence: &[u8], refused: bool) {
+        let shape = Shape::of_request(fence);
+        self.refused_fences.retain(|known| *known != shape);
+        self.refused_fences.extend(refused.then_some(shape));
     }
 
     fn book_doubt(&mut self) {

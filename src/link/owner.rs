@@ -255,7 +255,7 @@ impl Owner {
                 return Err(self.lost(&error));
             }
         };
-        let answered = matches!(verdict, Some(Verdict::Reply(_) | Verdict::Exception(_)));
+        let answered = matches!(verdict, Some(Verdict::Reply(_) | Verdict::Exception(_) | Verdict::Doubtful));
         let mut drop_connection = verdict == Some(Verdict::Garbled);
         seen.noise |= matches!(verdict, Some(Verdict::Damaged | Verdict::Garbled));
         if answered {

@@ -71,6 +71,7 @@ struct Ticket {
     id: SeatId,
     seat: Arc<Seat>,
     secrets: Vec<Read>,
+    dialogue: tokio::sync::Mutex<()>,
 }
 
 impl Drop for Ticket {
@@ -93,7 +94,13 @@ impl Port {
         let secrets =
             seat.profile.points.iter().filter(|point| point.secret).map(|point| point.place).collect();
         Self {
-            ticket: Arc::new(Ticket { shared, id, seat: Arc::new(seat), secrets }),
+            ticket: Arc::new(Ticket {
+                shared,
+                id,
+                seat: Arc::new(seat),
+                secrets,
+                dialogue: Default::default(),
+            }),
             trace: None,
             timeout: None,
         }
@@ -137,6 +144,11 @@ impl Port {
     /// Ends when a link that could not be opened has been opened.
     pub async fn restored(&self) {
         self.ticket.shared.restored.notified().await;
+    }
+
+    /// For a transfer of several requests, of which a device can have only one open. Polls go on meanwhile.
+    pub async fn dialogue(&self) -> tokio::sync::MutexGuard<'_, ()> {
+        self.ticket.dialogue.lock().await
     }
 
     /// Queues a request. Dropping the result before its turn withdraws it.

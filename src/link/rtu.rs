@@ -117,6 +117,9 @@ impl Rtu {
         if self.clean && self.awaiting_echo {
             self.echo_seen.get_or_insert(false);
         }
+        if let Some(ledger) = self.ledgers.get_mut(&unit).filter(|_| request.is_fence) {
+            ledger.note_fence(&request.pdu, exception.is_some());
+        }
         match (settled, exception) {
             (_, None) if request.is_fence => Some(Verdict::Reply(Vec::new())),
             (_, Some(code)) if request.is_fence => Some(Verdict::Exception(code)),

@@ -16,7 +16,7 @@ pub use event::{CommandOutcome, CommandReport, Event, Record, RecordBody, ResetR
 pub use modbus::{Line, Read, Table};
 pub use quantity::{Behaviour, Quantity};
 pub use scale::{Ratio, Scale};
-pub use series::{Family, Layout, Series, SeriesSpec};
+pub use series::{Layout, Series, SeriesSpec};
 pub use snapshot::{
     Block, Counters, DeviceInfo, DeviceKind, Health, Identity, Slot, Snapshot, State, StateReading,
 };

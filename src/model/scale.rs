@@ -9,7 +9,6 @@ pub struct Ratio {
 }
 
 impl Ratio {
-    pub const ZERO: Self = Self { num: 0, den: 1 };
     pub const ONE: Self = Self { num: 1, den: 1 };
 
     pub const fn whole(num: i128) -> Self {
@@ -46,11 +45,6 @@ impl Ratio {
         self.times(Self::new(other.den, other.num)?)
     }
 
-    pub fn plus(self, other: Self) -> Option<Self> {
-        let num = self.num.checked_mul(other.den)?.checked_add(other.num.checked_mul(self.den)?)?;
-        Self::new(num, self.den.checked_mul(other.den)?)
-    }
-
     pub fn to_f64(self) -> f64 {
         self.num as f64 / self.den as f64
     }
@@ -65,8 +59,6 @@ pub struct Scale {
 }
 
 impl Scale {
-    pub const IDENTITY: Self = Self { mul: 1.0, add: 0.0, div: 1.0 };
-
     /// `None` for a gain of zero, or for figures too long to hold.
     pub fn new(gain: Ratio, offset: Ratio, factor: Ratio) -> Option<Self> {
         let (slope, add) = (factor.over(gain)?, offset.times(factor)?);
@@ -121,7 +113,7 @@ mod tests {
 
     #[test]
     fn unusable_figures_are_refused() {
-        assert_eq!(Scale::new(Ratio::ZERO, Ratio::ZERO, Ratio::ONE), None);
+        assert_eq!(Scale::new(Ratio::whole(0), Ratio::whole(0), Ratio::ONE), None);
         for value in [f64::NAN, f64::INFINITY, 1e300, 1e-300] {
             assert_eq!(Ratio::from_decimal(value), None);
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::cli::Failure;
-use crate::cli::target::identity;
+use crate::config::wire_identity;
 use crate::config::{Endpoint, normalize_address};
 use crate::link::{Parity, SerialPort};
 use crate::profile::{Framing, Protocol};
@@ -70,7 +70,7 @@ impl Wires {
             let (transport, address) = endpoint.describe();
             let mut named = wires.iter().flatten().map(|attempt| attempt.endpoint.describe());
             // Two connections to one device would throw each other off.
-            match named.find(|(_, other)| identity(other) == identity(&address)) {
+            match named.find(|(_, other)| wire_identity(other) == wire_identity(&address)) {
                 None => wires.push(vec![Attempt { endpoint, remote_baud: self.baud.first().copied() }]),
                 Some((other, _)) if other == transport => {}
                 Some(_) => {

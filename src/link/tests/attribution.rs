@@ -216,3 +216,17 @@ proptest! {
         }
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_fence_that_is_refused_gives_way_to_another() {
+    let refuses = |asked: &Asked| asked.address != 0 || asked.count < 3;
+    let link = link(
+        SERIAL,
+        None,
+        responder(SERIAL, move |asked| if refuses(asked) { asked.frame(&[0x83, 2]) } else { asked.reply(0) }),
+    );
+    let port = link.port(seat(1));
+    for address in [100, 200, 300] {
+        assert_eq!(port.read(holding(address, 8), POLL).await, Err(Error::Exception(2)));
+    }
+}

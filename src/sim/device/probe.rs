@@ -14,7 +14,7 @@ use crate::sim::{Blueprint, FaultKind, states};
 
 /// How many violations and writes are kept, and how many served values of each point.
 const KEPT: usize = 1000;
-const KEPT_SERVED: usize = 8;
+const KEPT_SERVED: usize = 32;
 
 #[derive(Default)]
 pub struct Journal {
