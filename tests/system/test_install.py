@@ -26,9 +26,11 @@ def assert_works(lab, binary):
     assert "import" in fetch(f"{url}/assets/main.js")
 
 
-def cargo_install(lab, *source):
+def cargo_install(lab, number, *source):
+    """Dependencies are shared with the checkout. A setting of its own keeps cargo from sharing heliogate too."""
+    own = ["--config", f"profile.dev.package.heliogate.codegen-units={200 + number}"]
     options = ["--locked", "--debug", "--target-dir", TARGET, "--root", lab.folder / "root"]
-    run("cargo", "install", *options, *source, cwd=lab.folder)
+    run("cargo", "install", *own, *options, *source, cwd=lab.folder)
     return lab.folder / "root/bin/heliogate"
 
 
@@ -83,7 +85,7 @@ def test_the_debian_package_installs_upgrades_and_purges(lab, clean_machine):
 
 
 def test_cargo_installs_from_git(lab):
-    assert_works(lab, cargo_install(lab, "--git", ROOT.as_uri(), "--rev", run("git", "rev-parse", "HEAD").strip()))
+    assert_works(lab, cargo_install(lab, 1, "--git", ROOT.as_uri(), "--rev", run("git", "rev-parse", "HEAD").strip()))
 
 
 def test_cargo_installs_from_the_crate(lab):
@@ -91,6 +93,9 @@ def test_cargo_installs_from_the_crate(lab):
     with tarfile.open(TARGET / f"package/heliogate-{VERSION}.crate") as crate:
         crate.extractall(lab.folder)
     source = lab.folder / f"heliogate-{VERSION}"
-    binary = cargo_install(lab, "--path", source)
+    # A crate's files are all dated 2006, which would make an earlier build look fresh.
+    for path in source.rglob("*"):
+        path.touch()
+    binary = cargo_install(lab, 2, "--path", source)
     shutil.rmtree(source)
     assert_works(lab, binary)
