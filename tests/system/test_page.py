@@ -66,6 +66,32 @@ def test_a_device_shows_its_parts_and_all_its_points(browser, demo):
     assert row.startswith("ac_frequency_hertz") and row.endswith(" Hz")
 
 
+def test_optimizers_are_paged_and_an_offline_one_has_dashes(browser, demo, proxy):
+    def value(metric, number, reading, **labels):
+        labels = {"optimizer": str(number), **labels}
+        return {
+            "key": ".".join([metric, *labels.values()]),
+            "metric": metric,
+            "labels": labels,
+            "help": "",
+            "value": reading,
+        }
+
+    values = [value("optimizer_state", 1, 0, state="running"), value("optimizer_state", 1, 1, state="offline")]
+    for number in range(2, 31):
+        values += [
+            value("optimizer_state", number, 1, state="running"),
+            value("optimizer_output_power_watts", number, 410),
+        ]
+    values += [value("optimizer_info", number, 1, serial=f"S{number}", alias="") for number in range(1, 31)]
+    name = having(demo, "string_")
+    proxy.edits[f"devices/{name}"] = lambda device: device.update(values=values)
+    browser.open(f"{proxy.url}#/device/{name}", 360)
+    rows = ["Optimizer State Output power Serial", "1 offline – S1", "2 running 410 W S2"]
+    assert browser.texts("#optimizers tr")[:3] == rows
+    assert (browser.texts("#optimizers .pager span"), browser.overflow()) == (["1–20 of 30"], 0)
+
+
 def test_the_weak_string_is_marked_by_a_word(browser, lab):
     url = lab.daemon(
         lab.simulate("hopewind-utility", "--tcp", "127.0.0.1:0", "--frozen", "--fault", "weak-string=7")

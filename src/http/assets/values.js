@@ -11,7 +11,7 @@ const OPTIMIZERS = ["optimizer", "Optimizers", "Optimizer"];
 /** The labels of a part's `_info` that help to find it. */
 const PLACE = ["serial", "string", "position"];
 /** Values whose names match come first, in this order. */
-const LEADING = [/_state$/, /_info$/, /_so[ch]_/, /_watts$/, /power_/, /(voltage_volts|current_amperes|hertz)$/];
+const LEADING = [/_state$/, /_so[ch]_/, /_watts$/, /power_/, /(voltage_volts|current_amperes|hertz)$/];
 /** More parts than this are rows, not columns. */
 const MOST_COLUMNS = 6;
 const UNIT = /_(watts|vars|voltamperes|watthours|varhours|volts|amperes|hertz|celsius|ohms|ratio|seconds)(_total)?$/;
@@ -31,7 +31,7 @@ function title({ metric, labels }, prefix, part) {
 
 /** @param {Value[]} values */
 function inOrder(values) {
-  const place = (/** @type {Value} */ { metric }) => [...LEADING, /./].findIndex((pattern) => pattern.test(metric));
+  const place = (/** @type {Value} */ { metric }) => [...LEADING, /_info$/, /./].findIndex((pattern) => pattern.test(metric));
   return [...values].sort((a, b) => place(a) - place(b));
 }
 
