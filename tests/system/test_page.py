@@ -58,6 +58,7 @@ def test_a_device_shows_its_parts_and_all_its_points(browser, demo):
         ("module_", "#modules", "AC active power"),
         ("mppt_", "#trackers", "Voltage"),
         ("meter_", "#meter", "Energy exported"),
+        ("optimizer_output", "#optimizers", "running"),
     ]:
         browser.open(f"{demo}/#/device/{having(demo, metric)}")
         browser.await_text(card, text)

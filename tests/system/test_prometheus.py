@@ -92,13 +92,16 @@ def test_promtool_accepts_every_group_of_every_profile(lab):
         groups = [group["name"] for group in profile["groups"] if group["rate"] == "manual"]
         # Without the vendors' pauses, which would make this take minutes.
         keys = f'[[device]]\ngroups = {json.dumps(groups)}\nrequest_gap = "0s"\ninterval = "1s"'
-        tables += lab.simulate(entry["name"], "--tcp", "127.0.0.1:0").replace("[[device]]", keys)
+        # A pseudo-terminal carries CAN as well as Modbus.
+        device = lab.simulate(entry["name"], "--pty", lab.folder / entry["name"])
+        tables += device.replace("[[device]]", keys) if groups else device
         for point in profile["points"]:
             if point["group"] in groups and point["metric"]:
                 optional.setdefault((entry["name"], point["group"]), set()).add(
                     point["metric"].removeprefix("heliogate_")
                 )
     url = lab.daemon(tables).url
+    eventually("every device", lambda: {d["health"] for d in fetch_json(f"{url}/api/v1/plant")["devices"]} == {"up"})
 
     def scrape_with(metrics):
         text = fetch(f"{url}/metrics")

@@ -29,9 +29,10 @@ function title({ metric, labels }, prefix, part) {
   return capital([words.map(spell).join(" "), ...where].join(", "));
 }
 
-/** @param {Value[]} values */
+/** The leading values, then the rest, and a part's identity last. @param {Value[]} values */
 function inOrder(values) {
-  const place = (/** @type {Value} */ { metric }) => [...LEADING, /_info$/, /./].findIndex((pattern) => pattern.test(metric));
+  const place = (/** @type {Value} */ { metric }) =>
+    [...LEADING, /^(?!.*_info$)/, /./].findIndex((pattern) => pattern.test(metric));
   return [...values].sort((a, b) => place(a) - place(b));
 }
 
@@ -50,15 +51,15 @@ function cellsOf(value, label) {
 function partsCard(values, [label = "", heading = "", noun = ""], context) {
   /** @type {Map<string, Map<string, string>>} */
   const parts = new Map();
-  const own = values.filter((value) => partOf(value) === label && value.metric.startsWith(label));
-  for (const value of inOrder(own)) {
+  const own = inOrder(values.filter((value) => partOf(value) === label && value.metric.startsWith(label)));
+  for (const value of own) {
     const name = value.labels[label] ?? "";
     for (const [column, text] of cellsOf(value, label))
       parts.set(name, (parts.get(name) ?? new Map()).set(column, text));
   }
   if (parts.size === 0) return null;
   const names = [...parts.keys()].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
-  const titles = [...new Set([...parts.values()].flatMap((part) => [...part.keys()]))];
+  const titles = [...new Set(own.flatMap((value) => cellsOf(value, label).map(([text = ""]) => text)))];
   const cell = (/** @type {string} */ name, /** @type {string} */ text) => parts.get(name)?.get(text) ?? DASH;
   if (label !== "optimizer" && names.length <= MOST_COLUMNS && titles.length > names.length + 1) {
     const rows = titles.map((text) => ({ key: text, cells: [text, ...names.map((name) => cell(name, text))] }));
