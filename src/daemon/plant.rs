@@ -21,7 +21,7 @@ use crate::task::Task;
 /// fraction of waking for each, and a batch is still small enough not to delay its last member.
 const SLOTS: u32 = 10;
 /// Links that share a slot before the next one is used.
-const MIN_BATCH: usize = 50;
+const MIN_BATCH: usize = 250;
 
 struct RunningLink {
     config: config::Link,

@@ -40,22 +40,29 @@ pub fn from_hex(text: &str) -> Option<Vec<u8>> {
 pub fn push_label(out: &mut String, name: &str, value: &str) {
     out.push_str(name);
     out.push_str("=\"");
-    for c in value.chars() {
-        match c {
-            '\\' => out.push_str("\\\\"),
-            '"' => out.push_str("\\\""),
-            '\n' => out.push_str("\\n"),
-            c => out.push(c),
-        }
+    if value.bytes().any(|byte| matches!(byte, b'\\' | b'"' | b'\n')) {
+        out.push_str(&value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"));
+    } else {
+        out.push_str(value);
     }
     out.push('"');
 }
 
 /// Appends the shortest decimal that reads back as `value`; a whole number has no point.
 pub fn push_number(out: &mut String, value: f64) {
-    let whole = value as i64;
+    let (whole, scaled) = (value as i64, (value.abs() * 1e4 + 0.5) as u32);
     if whole as f64 == value && whole.unsigned_abs() < 1 << 53 {
         out.push_str(itoa::Buffer::new().format(whole));
+    } else if f64::from(scaled) / 1e4 == value.abs() {
+        // Most readings have a few decimals, which take a fraction of the general method's time.
+        out.extend((value < 0.0).then_some('-'));
+        out.push_str(itoa::Buffer::new().format(scaled / 10_000));
+        out.push('.');
+        let mut rest = scaled % 10_000;
+        while rest > 0 {
+            out.push(char::from(b'0' + (rest / 1000) as u8));
+            rest = rest % 1000 * 10;
+        }
     } else {
         out.push_str(ryu::Buffer::new().format(value));
     }
@@ -111,6 +118,18 @@ mod tests {
         let mut out = String::new();
         push_label(&mut out, "serial", "a\"b\\c\nd");
         assert_eq!(out, r#"serial="a\"b\\c\nd""#);
+    }
+
+    #[test]
+    fn numbers_print_as_the_standard_library_prints_them() {
+        let edges = [0.0001, 0.00015, 429_496.729_5, 429_496.729_6, 1e15 + 0.5, 1.0 / 3.0];
+        let decimals =
+            (0..20_000).flat_map(|raw| [10.0, 1e3, 1e4, 1e5].map(|gain| f64::from(raw * 37) / gain));
+        for value in decimals.chain(edges).filter(|value| *value >= 1e-4).flat_map(|value| [value, -value]) {
+            let mut out = String::new();
+            push_number(&mut out, value);
+            assert_eq!(out, value.to_string());
+        }
     }
 
     #[test]

@@ -4,14 +4,20 @@ use super::Lines;
 use crate::model::{DeviceKind, Health, Moment, Severity, Snapshot, State};
 use crate::store::DeviceEntry;
 
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub labels: &'a str,
+    pub entry: &'a DeviceEntry,
+}
+
 pub struct DeviceFamily {
     pub metric: &'static str,
     pub help: &'static str,
-    pub write: fn(&mut Lines, &DeviceEntry, &Snapshot, Moment),
+    pub write: fn(&mut Lines, Row, &Snapshot, Moment),
 }
 
-fn plain(lines: &mut Lines, device: &DeviceEntry, value: f64) {
-    lines.prepared(&device.label_text, "", value);
+fn plain(lines: &mut Lines, device: Row, value: f64) {
+    lines.prepared(device.labels, "", value);
 }
 
 pub static FAMILIES: &[DeviceFamily] = &[
@@ -24,7 +30,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
         metric: "device_asleep",
         help: "1 while a PV device is silent and the sun is down. Needs the site's coordinates.",
         write: |lines, device, snapshot, _| {
-            if device.info.kind == DeviceKind::Pv {
+            if device.entry.info.kind == DeviceKind::Pv {
                 plain(lines, device, f64::from(matches!(snapshot.health, Health::Down { asleep: true, .. })));
             }
         },
@@ -34,14 +40,14 @@ pub static FAMILIES: &[DeviceFamily] = &[
         help: "The device's identity. Always 1.",
         write: |lines, device, snapshot, _| {
             let labels = [
-                ("profile", &*device.info.profile),
-                ("vendor", &device.info.vendor),
+                ("profile", &*device.entry.info.profile),
+                ("vendor", &device.entry.info.vendor),
                 ("model", &snapshot.identity.model),
                 ("serial", &snapshot.identity.serial),
                 ("firmware", &snapshot.identity.firmware),
-                ("link", &device.info.link),
+                ("link", &device.entry.info.link),
             ];
-            lines.series(&device.label_text, &labels, 1.0);
+            lines.series(device.labels, &labels, 1.0);
         },
     },
     DeviceFamily {
@@ -50,11 +56,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
         write: |lines, device, snapshot, now| {
             let Some(reading) = snapshot.state(now) else { return };
             for state in State::ALL {
-                lines.series(
-                    &device.label_text,
-                    &[("state", state.as_str())],
-                    f64::from(state == reading.state),
-                );
+                lines.series(device.labels, &[("state", state.as_str())], f64::from(state == reading.state));
             }
         },
     },
@@ -65,7 +67,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
             let Some(reading) = snapshot.state(now) else { return };
             let mut code = itoa::Buffer::new();
             lines.series(
-                &device.label_text,
+                device.labels,
                 &[("code", code.format(reading.code)), ("vendor_state", &reading.name)],
                 1.0,
             );
@@ -85,7 +87,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
                 if let Some((label, number)) = &alarm.part {
                     labels.push((label, index.format(*number)));
                 }
-                lines.series(&device.label_text, &labels, 1.0);
+                lines.series(device.labels, &labels, 1.0);
             }
         },
     },
@@ -96,7 +98,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
             let Some(alarms) = &snapshot.alarms else { return };
             for severity in Severity::ALL {
                 let count = alarms.iter().filter(|alarm| alarm.severity == severity).count();
-                lines.series(&device.label_text, &[("severity", severity.as_str())], count as f64);
+                lines.series(device.labels, &[("severity", severity.as_str())], count as f64);
             }
         },
     },
@@ -137,13 +139,9 @@ pub static FAMILIES: &[DeviceFamily] = &[
         metric: "device_values_dropped_total",
         help: "Readings not exported: a mark for no value, physically impossible, or withheld until borne out.",
         write: |lines, device, Snapshot { counters, .. }, _| {
-            lines.prepared(&device.label_text, ",reason=\"sentinel\"", counters.sentinel_values as f64);
-            lines.prepared(
-                &device.label_text,
-                ",reason=\"out_of_range\"",
-                counters.out_of_range_values as f64,
-            );
-            lines.prepared(&device.label_text, ",reason=\"withheld\"", counters.withheld_values as f64);
+            lines.prepared(device.labels, ",reason=\"sentinel\"", counters.sentinel_values as f64);
+            lines.prepared(device.labels, ",reason=\"out_of_range\"", counters.out_of_range_values as f64);
+            lines.prepared(device.labels, ",reason=\"withheld\"", counters.withheld_values as f64);
         },
     },
     DeviceFamily {

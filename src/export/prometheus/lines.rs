@@ -3,6 +3,30 @@
 use super::PIECE_BYTES;
 use crate::model::text;
 
+/// The label text of every device, or of every link, side by side, since each family reads them all.
+pub struct Owners {
+    text: String,
+    /// Where each one starts, and where the last one ends.
+    bounds: Vec<usize>,
+}
+
+impl Owners {
+    pub fn get(&self, index: usize) -> &str {
+        &self.text[self.bounds[index]..self.bounds[index + 1]]
+    }
+}
+
+impl<'a> FromIterator<&'a str> for Owners {
+    fn from_iter<I: IntoIterator<Item = &'a str>>(labels: I) -> Self {
+        let mut owners = Self { text: String::new(), bounds: vec![0] };
+        for text in labels {
+            owners.text.push_str(text);
+            owners.bounds.push(owners.text.len());
+        }
+        owners
+    }
+}
+
 #[derive(Default)]
 pub struct Lines {
     pub text: String,

@@ -13,7 +13,7 @@ mod values;
 
 use std::sync::Arc;
 
-use lines::Lines;
+use lines::{Lines, Owners};
 pub use meters::Meters;
 use values::ValueFamilies;
 
@@ -31,6 +31,8 @@ pub struct Scrape {
     plant: Arc<Plant>,
     snapshots: Vec<Arc<Snapshot>>,
     links: Vec<LinkCounts>,
+    device_labels: Owners,
+    link_labels: Owners,
     values: ValueFamilies,
     meters: Option<Meters>,
     /// The family being written, counted through the value, device and link families.
@@ -44,10 +46,13 @@ impl Scrape {
     pub fn new(store: &Store, meters: &Meters) -> Self {
         let plant = store.plant();
         let snapshots: Vec<_> = plant.devices.iter().map(|device| device.snapshot()).collect();
+        let now = store.clock.mono();
         Self {
-            now: store.clock.mono(),
+            now,
             links: plant.links.iter().map(|link| link.counts()).collect(),
-            values: ValueFamilies::of(&snapshots),
+            device_labels: plant.devices.iter().map(|device| &*device.label_text).collect(),
+            link_labels: plant.links.iter().map(|link| &*link.label_text).collect(),
+            values: ValueFamilies::of(&snapshots, now),
             plant,
             snapshots,
             meters: Some(meters.clone()),
@@ -60,24 +65,21 @@ impl Scrape {
     /// Writes rows of the current family until the piece is full or the family ends. Returns
     /// whether there was a family left.
     fn write_rows(&mut self) -> bool {
-        let Self { now, plant, snapshots, links, values, family, row, lines, .. } = self;
+        let Self {
+            now, plant, snapshots, links, device_labels, link_labels, values, family, row, lines, ..
+        } = self;
         let device_family = family.wrapping_sub(values.len());
         let link_family = device_family.wrapping_sub(device::FAMILIES.len());
         let ended = if *family < values.len() {
-            values.write(
-                *family,
-                row,
-                lines,
-                |device| (&plant.devices[device].label_text, &snapshots[device]),
-                *now,
-            )
+            values.write(*family, row, lines, device_labels)
         } else if let Some(family) = device::FAMILIES.get(device_family) {
             lines.rows(family.metric, family.help, row, snapshots.len(), |lines, row| {
-                (family.write)(lines, &plant.devices[row], &snapshots[row], *now);
+                let device = device::Row { labels: device_labels.get(row), entry: &plant.devices[row] };
+                (family.write)(lines, device, &snapshots[row], *now);
             })
         } else if let Some(family) = link::FAMILIES.get(link_family) {
             lines.rows(family.metric, family.help, row, links.len(), |lines, row| {
-                (family.write)(lines, &plant.links[row].label_text, &links[row]);
+                (family.write)(lines, link_labels.get(row), &links[row]);
             })
         } else {
             return false;

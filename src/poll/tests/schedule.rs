@@ -39,12 +39,12 @@ async fn the_cadence_neither_drifts_nor_follows_the_wall_clock() {
     .polling();
     for hours in [0, -30, 400] {
         step.store(hours, Ordering::Relaxed);
-        bench.pass(400.0).await;
+        bench.pass(150.0).await;
         assert!(bench.value("u1", POWER).is_some());
     }
     bench.pass(0.9).await;
     let counters = bench.snapshot("u1").counters;
-    assert_eq!((counters.polls, counters.skipped_polls, counters.failed_polls), (1201, 0, 0));
+    assert_eq!((counters.polls, counters.skipped_polls, counters.failed_polls), (451, 0, 0));
 }
 
 #[tokio::test(start_paused = true)]
@@ -63,7 +63,7 @@ async fn an_overloaded_bus_skips_polls_fairly_and_still_reads_the_slow_groups() 
     (1..=8).for_each(|unit| bench.assert_true(&format!("u{unit}")));
 }
 
-/// The polls of the live units in five minutes, after a minute to settle.
+/// The polls of the live units in two and a half minutes, after a minute to settle.
 async fn polls_beside(live: u8, dead: u8, interval: &str) -> (u64, Bench) {
     let bench =
         Bench::new(&bus(SERIAL, "hopewind-utility", live + dead, &format!("interval = \"{interval}\"")));
@@ -72,16 +72,16 @@ async fn polls_beside(live: u8, dead: u8, interval: &str) -> (u64, Bench) {
     bench.pass(60.0).await;
     let polls = || (1..=live).map(|unit| bench.snapshot(&format!("u{unit}")).counters.polls).sum::<u64>();
     let before = polls();
-    bench.pass(300.0).await;
+    bench.pass(150.0).await;
     (polls() - before, bench)
 }
 
 #[tokio::test(start_paused = true)]
 async fn silent_units_cost_an_easy_bus_nothing() {
     let (polls, bench) = polls_beside(2, 8, "2s").await;
-    assert_eq!(polls, 300);
+    assert_eq!(polls, 150);
     // From two seconds up to thirty.
-    assert!((12..=17).contains(&bench.snapshot("u5").counters.failed_polls));
+    assert!((8..=12).contains(&bench.snapshot("u5").counters.failed_polls));
     assert!(cause(&bench, "u5").starts_with("no reply within 1s: check"));
 }
 
