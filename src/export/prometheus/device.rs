@@ -56,7 +56,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
         write: |lines, device, snapshot, now| {
             let Some(reading) = snapshot.state(now) else { return };
             for state in State::ALL {
-                lines.series(device.labels, &[("state", state.as_str())], f64::from(state == reading.state));
+                lines.case(device.labels, "state", state.as_str(), f64::from(state == reading.state));
             }
         },
     },
@@ -98,7 +98,7 @@ pub static FAMILIES: &[DeviceFamily] = &[
             let Some(alarms) = &snapshot.alarms else { return };
             for severity in Severity::ALL {
                 let count = alarms.iter().filter(|alarm| alarm.severity == severity).count();
-                lines.series(device.labels, &[("severity", severity.as_str())], count as f64);
+                lines.case(device.labels, "severity", severity.as_str(), count as f64);
             }
         },
     },
@@ -139,9 +139,9 @@ pub static FAMILIES: &[DeviceFamily] = &[
         metric: "device_values_dropped_total",
         help: "Readings not exported: a mark for no value, physically impossible, or withheld until borne out.",
         write: |lines, device, Snapshot { counters, .. }, _| {
-            lines.prepared(device.labels, ",reason=\"sentinel\"", counters.sentinel_values as f64);
-            lines.prepared(device.labels, ",reason=\"out_of_range\"", counters.out_of_range_values as f64);
-            lines.prepared(device.labels, ",reason=\"withheld\"", counters.withheld_values as f64);
+            lines.case(device.labels, "reason", "sentinel", counters.sentinel_values as f64);
+            lines.case(device.labels, "reason", "out_of_range", counters.out_of_range_values as f64);
+            lines.case(device.labels, "reason", "withheld", counters.withheld_values as f64);
         },
     },
     DeviceFamily {

@@ -81,6 +81,15 @@ impl Lines {
         self.close(value);
     }
 
+    /// A series with one further label, whose value is a word of heliogate's own and needs no escaping.
+    pub fn case(&mut self, owner: &str, name: &str, word: &'static str, value: f64) {
+        self.open(owner);
+        for part in [",", name, "=\"", word, "\""] {
+            self.text.push_str(part);
+        }
+        self.close(value);
+    }
+
     fn open(&mut self, owner: &str) {
         if !self.header.is_empty() {
             self.text.push_str(&self.header);

@@ -40,7 +40,7 @@ pub static FAMILIES: &[LinkFamily] = &[
         help: "Errors on the link, by kind.",
         write: |lines, link, counts| {
             for kind in LinkErrorKind::ALL {
-                lines.series(link, &[("kind", kind.as_str())], counts.errors(kind) as f64);
+                lines.case(link, "kind", kind.as_str(), counts.errors(kind) as f64);
             }
         },
     },
