@@ -1,6 +1,7 @@
 //! The ways to get a link's stream.
 
 use std::io::{self, ErrorKind};
+use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::pin::Pin;
 use std::time::Duration;
@@ -10,7 +11,7 @@ use serde::Deserialize;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 use tokio_serial::SerialPortBuilderExt;
 
 /// The wait for one address to accept. It allows for two lost SYNs.
@@ -18,6 +19,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How many of a host's addresses are tried.
 const MAX_ADDRESSES: usize = 4;
+const MAX_LOOKUPS: usize = 8;
 const KEEPALIVE: Duration = Duration::from_secs(60);
 
 pub trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
@@ -41,40 +43,56 @@ pub struct TcpHost(pub String);
 
 impl Connect for TcpHost {
     fn connect(&mut self) -> Connecting<'_> {
-        Box::pin(async move {
-            let host = &self.0;
-            let found = tokio::time::timeout(LOOKUP_TIMEOUT, tokio::net::lookup_host(host)).await;
-            let addresses = found.ok().and_then(Result::ok);
-            let addresses = addresses
-                .ok_or_else(|| format!("the name in {host} does not resolve: check its spelling, and DNS"))?;
-            let mut failure = io::Error::from(ErrorKind::AddrNotAvailable);
-            for address in addresses.take(MAX_ADDRESSES) {
-                match tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await {
-                    // With nobody listening, a socket may be given the very port that it dials.
-                    Ok(Ok(stream)) if stream.local_addr().ok() == Some(address) => {
-                        failure = ErrorKind::ConnectionRefused.into()
-                    }
-                    Ok(Ok(stream)) => return Ok(Box::new(tuned(stream)) as Box<dyn Stream>),
-                    Ok(Err(error)) => failure = error,
-                    Err(_) => failure = ErrorKind::TimedOut.into(),
-                }
-            }
-            Err(match failure.kind() {
-                ErrorKind::ConnectionRefused => format!(
-                    "{host} refuses the connection: check the port, and that Modbus TCP is enabled on the device"
-                ),
-                ErrorKind::TimedOut | ErrorKind::HostUnreachable | ErrorKind::NetworkUnreachable => {
-                    format!("{host} cannot be reached: check the device's power, the address and the network")
-                }
-                _ if failure.raw_os_error() == Some(nix::libc::EMFILE) => {
-                    format!(
-                        "cannot connect to {host}: the limit on open files is too low; raise LimitNOFILE or `ulimit -n`"
-                    )
-                }
-                _ => format!("cannot connect to {host}: {failure}"),
-            })
-        })
+        Box::pin(async { dial(&self.0, look_up(&self.0).await).await })
     }
+}
+
+/// Empty if the name does not resolve in time.
+async fn look_up(host: &str) -> Vec<SocketAddr> {
+    // A lookup cannot be called off. Without a limit, a dead name server would take every thread
+    // that the state and audit files are written on.
+    static LOOKUPS: Semaphore = Semaphore::const_new(MAX_LOOKUPS);
+    if let Ok(address) = host.parse() {
+        return vec![address];
+    }
+    let lookup = async {
+        let (place, host) = (LOOKUPS.acquire().await.ok()?, host.to_owned());
+        let blocking = move || host.to_socket_addrs().inspect(|_| drop(place));
+        Some(tokio::task::spawn_blocking(blocking).await.ok()?.ok()?.take(MAX_ADDRESSES).collect())
+    };
+    tokio::time::timeout(LOOKUP_TIMEOUT, lookup).await.ok().flatten().unwrap_or_default()
+}
+
+async fn dial(host: &str, addresses: Vec<SocketAddr>) -> Result<Box<dyn Stream>, String> {
+    if addresses.is_empty() {
+        return Err(format!("the name in {host} does not resolve: check its spelling, and DNS"));
+    }
+    let mut failure = io::Error::from(ErrorKind::AddrNotAvailable);
+    for address in addresses {
+        match tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await {
+            // With nobody listening, a socket may be given the very port that it dials.
+            Ok(Ok(stream)) if stream.local_addr().ok() == Some(address) => {
+                failure = ErrorKind::ConnectionRefused.into()
+            }
+            Ok(Ok(stream)) => return Ok(Box::new(tuned(stream)) as Box<dyn Stream>),
+            Ok(Err(error)) => failure = error,
+            Err(_) => failure = ErrorKind::TimedOut.into(),
+        }
+    }
+    Err(match failure.kind() {
+        ErrorKind::ConnectionRefused => format!(
+            "{host} refuses the connection: check the port, and that Modbus TCP is enabled on the device"
+        ),
+        ErrorKind::TimedOut | ErrorKind::HostUnreachable | ErrorKind::NetworkUnreachable => {
+            format!("{host} cannot be reached: check the device's power, the address and the network")
+        }
+        _ if failure.raw_os_error() == Some(nix::libc::EMFILE) => {
+            format!(
+                "cannot connect to {host}: the limit on open files is too low; raise LimitNOFILE or `ulimit -n`"
+            )
+        }
+        _ => format!("cannot connect to {host}: {failure}"),
+    })
 }
 
 /// Sends small frames at once, and notices a peer that has gone. The link works without either.
@@ -145,5 +163,27 @@ impl SerialPort {
 impl Connect for SerialPort {
     fn connect(&mut self) -> Connecting<'_> {
         Box::pin(async move { Ok(Box::new(self.open()?) as Box<dyn Stream>) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_name_that_resolves_late_or_changes_is_followed() {
+        let (old, new) = (
+            TcpListener::bind("127.0.0.1:0").await.unwrap(),
+            TcpListener::bind("127.0.0.1:0").await.unwrap(),
+        );
+        let (old_address, new_address) = (old.local_addr().unwrap(), new.local_addr().unwrap());
+        let failure = async |addresses| dial("inverter:502", addresses).await.err();
+        assert!(failure(Vec::new()).await.unwrap().contains("does not resolve"));
+        assert_eq!(failure(vec![old_address]).await, None);
+        drop(old);
+        assert_eq!(failure(vec![old_address, new_address]).await, None);
+        assert!(look_up(&format!("localhost:{}", new_address.port())).await.contains(&new_address));
     }
 }
