@@ -389,3 +389,8 @@ async fn a_limit_lowers_the_power_that_is_polled() {
     desk.bench.pass(10.0).await;
     assert_eq!(desk.bench.value("a", "ac_active_power_watts"), Some(50e3));
 }
+
+#[tokio::test(start_paused = true)]
+async fn unit_0_is_written_to_only_where_it_is_the_devices_own() {
+    desk(TCP, "hopewind-utility", "control = true\nunit = 0").await.refuses("stop", "broadcast").await;
+}

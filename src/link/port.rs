@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use super::queue::{Job, SeatId};
 use super::{Error, Medium, Shared, pdu};
 use crate::model::{Clock, Moment, Read, text};
-use crate::profile::Profile;
+use crate::profile::{Framing, Profile};
 use crate::store::lock;
 
 /// What the link must know about a device.
@@ -183,7 +183,7 @@ impl Port {
 
     /// The last line of defence, whoever the caller is.
     fn objection(&self, request: &[u8]) -> Option<&'static str> {
-        let read = pdu::as_read(request);
+        let (read, writes) = (pdu::as_read(request), !request.is_empty() && !pdu::only_reads(request));
         if self.seat().unit == 0 && self.medium() != Medium::Tcp {
             Some("unit 0 is the broadcast address on a serial bus")
         } else if request.len() > pdu::MAX_LEN
@@ -194,8 +194,11 @@ impl Port {
             Some("the request is not a legal Modbus request")
         } else if read.is_some_and(|read| self.ticket.secrets.iter().any(|secret| secret.overlaps(read))) {
             Some("these registers hold a password or a key, which is never read")
-        } else if !request.is_empty() && !pdu::only_reads(request) && !self.seat().may_write {
+        } else if writes && !self.seat().may_write {
             Some("this device is not written to without `control = true`")
+        } else if writes && self.seat().unit == 0 && self.seat().profile.limits.timing(Framing::Tcp).unit != 0
+        {
+            Some("a gateway would broadcast a write to unit 0; give the device its own `unit`")
         } else {
             None
         }

@@ -47,7 +47,7 @@ fn paced_link(settings: Settings, connector: impl Connect + 'static) -> Link {
 }
 
 fn seat(unit: u8) -> Seat {
-    let profile = "version = 1\nname = \"x\"\nvendor = \"X\"\n[[group]]\nname = \"g\"\ntable = \"holding\"\nrate = \"fast\"\n\
+    let profile = "version = 1\nname = \"x\"\nvendor = \"X\"\nmodbus.tcp.unit = 0\n[[group]]\nname = \"g\"\ntable = \"holding\"\nrate = \"fast\"\n\
         points = [{ name = \"p\", address = 0, type = \"u16\" }, { name = \"key\", address = 900, type = \"u32\", secret = true }]";
     Seat {
         unit,
