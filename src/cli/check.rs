@@ -9,6 +9,7 @@ use crate::can::Adapter;
 use crate::config::{Device, Endpoint, Link, Site};
 use crate::dial_in::Account;
 use crate::model::Period;
+use crate::model::text::counted;
 use crate::plan::{Budget, Demand, Plan};
 
 #[derive(clap::Args)]
@@ -33,8 +34,12 @@ pub fn run(args: Args) -> Result<(), Failure> {
             output::print(link_text(link, devices, budget))?;
         }
         site.sinks.iter().try_for_each(|sink| output::print(format_args!("sink {sink}")))?;
-        let (path, devices, links) = (args.site.config.display(), site.devices.len(), site.links.len());
-        output::print(format_args!("{path} is valid: {devices} devices on {links} links"))?;
+        let (path, devices, links) = (
+            args.site.config.display(),
+            counted(site.devices.len(), "device"),
+            counted(site.links.len(), "link"),
+        );
+        output::print(format_args!("{path} is valid: {devices} on {links}"))?;
     }
     site.warnings.iter().for_each(|warning| output::note(format_args!("warning: {warning}")));
     Ok(())
@@ -91,7 +96,7 @@ fn link_text(link: &Link, devices: &[(&Device, Demand)], budget: &Budget) -> Str
                 [
                     format!("    {rate}"),
                     request.read.to_string(),
-                    format!("{size:>3} registers"),
+                    counted(size.into(), "register"),
                     format!("{time:>6}"),
                 ]
             })

@@ -148,7 +148,7 @@ fn init_diagnostics(default: LevelFilter) {
     if std::env::var_os("JOURNAL_STREAM").is_some() { format.without_time().init() } else { format.init() }
 }
 
-/// Runs a command's work on this thread. One thread polls thousands of devices with less CPU than several.
+/// Runs a command's work on this thread. That is enough for thousands of devices.
 fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(16).build();
     let runtime = runtime.map_err(|error| Failure::Failed(format!("cannot start: {error}")))?;

@@ -27,6 +27,7 @@ use crate::export::prometheus::Meters;
 use crate::export::sink::{SinkConfig, Sinks};
 use crate::http::{self, Server};
 use crate::model::Clock;
+use crate::model::text::counted;
 use crate::poll::Outlet;
 use crate::store::Store;
 use crate::task::Task;
@@ -127,9 +128,9 @@ impl Daemon {
         self.desk.serve(self.plant.handles());
         self.refreshers = self.desk.keep_refreshing();
         let summary = format!(
-            "polling {} devices on {} links; serving {}",
-            site.devices.len(),
-            site.links.len(),
+            "polling {} on {}; serving {}",
+            counted(site.devices.len(), "device"),
+            counted(site.links.len(), "link"),
             self.server.url()
         );
         tracing::info!("{summary}");

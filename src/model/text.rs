@@ -19,6 +19,11 @@ pub fn is_printable(c: char) -> bool {
     !c.is_control() && !matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
 
+/// `1 device`, `2 devices`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// Bytes as `01 03 9C 40`.
 pub fn hex(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(3 * bytes.len());
