@@ -43,7 +43,8 @@ def collectd(folder: Path, site: dict[str, Any], left_out: range = range(0)) -> 
     (folder / "collectd.conf").write_text(
         f'Hostname "bench"\nFQDNLookup false\nBaseDir "{folder}"\nTypesDB "{folder}/types.db"\n'
         f"Interval 1\nTimeout 60\nLoadPlugin modbus\nLoadPlugin write_prometheus\n"
-        f'<Plugin write_prometheus>\nHost "127.0.0.1"\nPort "{port}"\n</Plugin>\n<Plugin modbus>\n{data}{hosts}</Plugin>\n'
+        f'<Plugin write_prometheus>\nHost "127.0.0.1"\nPort "{port}"\n</Plugin>\n'
+        f"<Plugin modbus>\n{data}{hosts}</Plugin>\n"
     )
     command = ["/usr/sbin/collectd", "-f", "-C", str(folder / "collectd.conf")]
     with running(command, folder / "collectd.out", port) as process:
