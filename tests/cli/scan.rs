@@ -79,7 +79,7 @@ fn an_interrupted_scan_prints_what_it_has_found() {
     eventually("the first device", || scan.stderr().contains("unit 1: growatt-legacy").then_some(()));
     assert!(scan.stop(Signal::SIGINT).success());
     assert!(scan.stdout().contains("was interrupted"));
-    assert!(Site::new(&scan.stdout()).run(&["check"]).ok().contains("1 devices"));
+    assert!(Site::new(&scan.stdout()).run(&["check"]).ok().contains("1 device on"));
 }
 
 #[test]
