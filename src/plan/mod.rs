@@ -8,7 +8,7 @@ mod sweep;
 mod tests;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 pub use budget::{Budget, Demand};
@@ -17,6 +17,7 @@ pub use sweep::{Answer, Sweep};
 
 use crate::model::{Line, Read};
 use crate::profile::{Point, PointId, Profile};
+use crate::store::lock;
 
 /// How long a device is taken to think before it replies. No vendor states a typical figure.
 pub const TURNAROUND: Duration = Duration::from_millis(10);
@@ -115,7 +116,7 @@ impl Planner {
         if !refusals.is_empty() {
             return self.compute(wish, refusals);
         }
-        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut shared = lock(&self.shared);
         if let Some(plan) = shared.get(wish) {
             return plan.clone();
         }

@@ -14,6 +14,7 @@ use super::target::refuse_if_polled;
 use super::{Failure, SiteArg, block_on, files, output};
 use crate::daemon::open_link;
 use crate::export::prometheus::Meters;
+use crate::model::text::counted;
 use crate::model::{Clock, Period};
 use crate::profile;
 use crate::scan::{Attempt, Findings, Known, Options, Probes, Units, Walk, site_file};
@@ -81,7 +82,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         output::print(text.trim_end())?;
     }
     let place = written?.map(|path| format!(", and wrote {}", path.display())).unwrap_or_default();
-    output::note(format_args!("Found {found} device{}{place}. {WIDEN}", if found == 1 { "" } else { "s" }));
+    output::note(format_args!("Found {}{place}. {WIDEN}", counted(found, "device")));
     Ok(())
 }
 

@@ -8,7 +8,7 @@ mod pty;
 mod session;
 mod slcan;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 pub use dial::{Dialler, TlsFiles};
@@ -21,6 +21,7 @@ use super::switches::Switches;
 use super::{Device, Fault, FaultKind};
 use crate::model::{Clock, Moment};
 use crate::profile::Framing;
+use crate::store::lock;
 
 /// How frames travel.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +119,7 @@ impl Wire {
     }
 
     fn bus(&self) -> MutexGuard<'_, Bus> {
-        self.0.bus.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.bus)
     }
 
     fn is_gone(&self) -> bool {
